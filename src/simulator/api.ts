@@ -1,0 +1,126 @@
+import { callCommands } from "./call-api.js";
+import { causeFrom } from "./causes.js";
+import { channelRow } from "./channel-headers.js";
+import { conferenceApi } from "./conference-api.js";
+import { type Exchange, MOST_CHANNELS } from "./exchange.js";
+import { originate } from "./originate.js";
+import { cut, leadingInteger, split } from "./splitting.js";
+
+/** A command's output, or for one that takes time, a function to be told at once where to deliver it. */
+export type Output = string | ((deliver: (text: string) => void) => void);
+export type ApiCommand = (exchange: Exchange, argument: string) => Output;
+
+const VERSION = "Version 1.11.1 (callwire simulator: not a real switch, no real audio)";
+const MODULES =
+  /^mod_(event_socket|commands|dptools|dialplan_xml|loopback|sofia|conference|sndfile|tone_stream|tts_commandline)$/;
+
+const uptimeMs = (exchange: Exchange): number => Math.floor(exchange.clock.now() - exchange.startedAt);
+
+function status(exchange: Exchange): string {
+  const ms = uptimeMs(exchange);
+  const part = (unit: number, wrap: number): number => Math.floor(ms / unit) % wrap;
+  return (
+    `UP 0 years, ${part(86_400_000, Infinity)} days, ${part(3_600_000, 24)} hours, ${part(60_000, 60)} minutes, ` +
+    `${part(1000, 60)} seconds, ${ms % 1000} milliseconds, 0 microseconds\n` +
+    `FreeSWITCH (${VERSION}) is ready\n` +
+    `${exchange.totals.channels} session(s) since startup\n` +
+    `${exchange.channels.size} session(s)\n` +
+    `${MOST_CHANNELS} session(s) max\n`
+  );
+}
+
+function uptime(exchange: Exchange, unit: string): string {
+  const ms = new Map([
+    ["", 1000],
+    ["s", 1000],
+    ["ms", 1],
+    ["us", 0.001],
+    ["m", 60_000],
+    ["h", 3_600_000],
+    ["d", 86_400_000],
+  ]).get(unit);
+  return ms ? `${Math.floor(uptimeMs(exchange) / ms)}\n` : "-USAGE: [us|ms|s|m|h|d]\n";
+}
+
+function show({ channels, totals }: Exchange, argument: string): string {
+  switch (argument) {
+    case "channels as json": {
+      const rows = [...channels.values()].map(channelRow);
+      return rows.length > 0 ? JSON.stringify({ row_count: rows.length, rows }) : '{"row_count": 0}\n';
+    }
+    case "channels count":
+      return `\n${channels.size} total.\n`;
+    // A bridged pair is one call.
+    case "calls count":
+      return `\n${channels.size - totals.bridges} total.\n`;
+    default:
+      return `-ERR the simulator does not implement show ${argument}\n`;
+  }
+}
+
+function hangUpAll(exchange: Exchange, argument: string): string {
+  const [given, name, value] = split(argument, " ", 3);
+  const cause = given ? causeFrom(given) : "MANAGER_REQUEST";
+  for (const channel of exchange.channels.values())
+    if (!name || channel.variable(name) === value) channel.hangup(cause);
+  return `+OK hangup all channels${name ? ` matching [${name}]=[${value}]` : ""} with cause ${cause}\n`;
+}
+
+function scheduleApi(exchange: Exchange, argument: string): string {
+  const [when, rest] = cut(argument, " ");
+  const [group, line] = cut(rest, " ");
+  if (!line) return "-ERR Invalid syntax. USAGE: [+@]<time> <group_name> <command_string>[&]\n";
+  if (when.startsWith("@")) return "-ERR the simulator does not repeat tasks\n";
+  const id = exchange.scheduler.add(when, group, () => runApi(exchange, line.replace(/&$/, "")));
+  return id ? `+OK Added: ${id}\n` : "-ERR too many scheduled tasks\n";
+}
+
+function unschedule({ scheduler }: Exchange, argument: string): string {
+  if (!argument) return "-ERR Invalid syntax\n";
+  return `+OK Deleted: ${/^\d+$/.test(argument) ? scheduler.delete(Number(argument)) : scheduler.deleteGroup(argument)}\n`;
+}
+
+function getGlobal({ globals }: Exchange, name: string): string {
+  return name ? (globals.get(name) ?? "") : [...globals].map((entry) => `${entry.join("=")}\n`).join("");
+}
+
+function setGlobal({ globals }: Exchange, argument: string): string {
+  const [name, value] = split(argument, "=", 3);
+  if (!name) return "-USAGE: <var>=<value> [=<value2>]\n";
+  return globals.set(name, value) ? "+OK" : "-ERR too many variables\n";
+}
+
+function sleep(exchange: Exchange, ms: string): Output {
+  return (deliver) => exchange.after(leadingInteger(ms), () => deliver("+OK"));
+}
+
+// Built on first use, because applications and API commands import each other.
+let commands: Map<string, ApiCommand> | undefined;
+
+export function runApi(exchange: Exchange, line: string): Output {
+  commands ??= new Map(
+    Object.entries<ApiCommand>({
+      ...callCommands(),
+      originate,
+      status,
+      uptime,
+      show,
+      conference: conferenceApi,
+      hupall: hangUpAll,
+      sched_api: scheduleApi,
+      sched_del: unschedule,
+      global_getvar: getGlobal,
+      global_setvar: setGlobal,
+      msleep: sleep,
+      version: () => `FreeSWITCH ${VERSION}\n`,
+      echo: (_, text) => text,
+      module_exists: (_, name) => String(MODULES.test(name)),
+    }),
+  );
+  const [name, argument] = cut(line, " ");
+  const command = commands.get(name.toLowerCase());
+  // Only ASCII blanks are trimmed.
+  return command
+    ? command(exchange, argument.replace(/^[ \t\v]+|(?<![ \t\v])[ \t\v]+$/g, ""))
+    : `-ERR ${name} Command not found!\n`;
+}

@@ -1,0 +1,70 @@
+import { runApi } from "./api.js";
+import { causeFrom } from "./causes.js";
+import type { Channel } from "./channel.js";
+import { joinConference } from "./conference.js";
+import type { Activity } from "./executor.js";
+import { expand } from "./expansion.js";
+import { connectOut } from "./outbound-socket.js";
+import { park } from "./park.js";
+import { playback, speak } from "./playback.js";
+import { cut, leadingInteger, split } from "./splitting.js";
+
+interface Application {
+  /** An unanswered inbound call is given early media first. */
+  readonly needsMedia?: boolean;
+  start(channel: Channel, argument: string, done: () => void): Activity | undefined;
+}
+
+/** Expansion runs API commands, just as it does on the switch. */
+export function expandFor(channel: Channel, text: string): string {
+  return expand(text, {
+    variable: (name) => channel.variable(name),
+    api(command, argument) {
+      const output = runApi(channel.exchange, `${command} ${argument}`);
+      return typeof output === "string" && !output.endsWith("Command not found!\n") ? output : "";
+    },
+  });
+}
+
+function instant(run: (channel: Channel, argument: string) => void): Application {
+  return { start: (channel, argument) => void run(channel, argument) };
+}
+
+/** `set` expands its value again, whatever `app_disable_expand_variables` says. */
+function set(channel: Channel, argument: string): void {
+  const [name, value] = cut(argument, argument.includes("=") ? "=" : ",");
+  if (name) channel.variables.set(name, expandFor(channel, value));
+}
+
+function scheduleHangup(channel: Channel, argument: string): void {
+  const [when, cause] = split(argument, " ", 3);
+  if (when) channel.exchange.scheduler.addHangup(when, channel, cause);
+}
+
+function sleep(channel: Channel, argument: string, done: () => void): Activity {
+  return { kind: "sleep", stop: channel.exchange.after(leadingInteger(argument), done) };
+}
+
+/** Answering and ringing mean something only to the called side. */
+export function asCalled(channel: Channel): Channel | undefined {
+  return channel.profile.direction === "inbound" ? channel : undefined;
+}
+
+export const applications: ReadonlyMap<string, Application> = new Map<string, Application>([
+  ["answer", instant((channel) => asCalled(channel)?.answer())],
+  ["pre_answer", instant((channel) => asCalled(channel)?.preAnswer())],
+  ["ring_ready", instant((channel) => asCalled(channel)?.ring())],
+  ["hangup", instant((channel, cause) => channel.hangup(causeFrom(cause)))],
+  ["eval", instant(() => {})],
+  ["log", instant(() => {})],
+  ["set", instant(set)],
+  ["unset", instant((channel, name) => channel.variables.set(name, undefined))],
+  ["sched_hangup", instant(scheduleHangup)],
+  ["sleep", { start: sleep }],
+  // Parking a parked call ends at once.
+  ["park", { start: (channel) => (channel.executor.isDoing("park") ? undefined : park(channel)) }],
+  ["socket", { start: (channel, argument, done) => connectOut(channel, argument, done) }],
+  ["playback", { needsMedia: true, start: playback }],
+  ["speak", { needsMedia: true, start: speak }],
+  ["conference", { needsMedia: true, start: (channel, argument, done) => joinConference(channel, argument, done) }],
+]);

@@ -1,0 +1,71 @@
+import type { Channel } from "./channel.js";
+import { moveToPark } from "./park.js";
+import { isTrue } from "./splitting.js";
+
+/** `uuid_bridge` says +OK this long before the calls are joined. */
+const JOIN_DELAY_MS = 40;
+
+/** Joins two calls, ending whatever they were doing. At least one must have media. */
+export function bridge(first: Channel, second: Channel): boolean {
+  if (first === second || (!first.hasMedia && !second.hasMedia)) return false;
+  const [a, b] = first.hasMedia ? [first, second] : [second, first];
+  const { exchange } = a;
+  for (const [leg, other] of [
+    [a, b],
+    [b, a],
+  ] as const) {
+    leg.variables.assign({ bridge_channel: other.profile.name, bridge_uuid: other.uuid, signal_bond: other.uuid });
+    leg.otherLeg = other;
+    leg.executor.unwind();
+    leg.state = "CS_HIBERNATE";
+  }
+  exchange.after(JOIN_DELAY_MS, () => {
+    const waiting = [a, b].filter(
+      (leg) => leg.live && leg.state === "CS_HIBERNATE" && leg.otherLeg === (leg === a ? b : a),
+    );
+    if (waiting.length === 2) join(a, b);
+    else for (const leg of waiting) release(leg, "ORIGINATOR_CANCEL");
+  });
+  return true;
+}
+
+function join(a: Channel, b: Channel): void {
+  const { exchange } = a;
+  const headers = { "Bridge-A-Unique-ID": a.uuid, "Bridge-B-Unique-ID": b.uuid };
+  const remaining = new Set([a, b]);
+  exchange.totals.bridges++;
+
+  const leave = (leg: Channel, other: Channel): void => {
+    remaining.delete(leg);
+    leg.variables.set("bridge_to", undefined);
+    if (leg.otherLeg === other) leg.variables.assign({ signal_bond: undefined });
+    // Only the first leg reports the bridge and its end.
+    if (leg === a) a.fire("CHANNEL_UNBRIDGE", headers);
+    if (!remaining.has(other)) return;
+    exchange.totals.bridges--;
+    exchange.after(0, () => {
+      if (remaining.has(other) && other.live) release(other, leg.cause ?? "NORMAL_CLEARING");
+    });
+  };
+
+  for (const [leg, other] of [
+    [a, b],
+    [b, a],
+  ] as const) {
+    leg.variables.assign({ bridge_to: other.uuid, last_bridge_to: other.uuid });
+    leg.fire("CHANNEL_EXECUTE", { Application: "uuid_bridge", "Application-Data": other.uuid });
+    leg.executor.occupy(leg === a ? "CS_SOFT_EXECUTE" : "CS_EXCHANGE_MEDIA", () => ({
+      kind: "bridge",
+      stop: () => leave(leg, other),
+    }));
+  }
+  for (const leg of [a, b])
+    if (leg.profile.direction === "inbound" && leg.otherLeg?.progress === "answered") leg.answer();
+  a.fire("CHANNEL_BRIDGE", headers);
+}
+
+/** The other leg has gone. */
+function release(leg: Channel, cause: string): void {
+  if (isTrue(leg.variable("park_after_bridge"))) moveToPark(leg);
+  else leg.hangup(cause);
+}

@@ -1,0 +1,72 @@
+import type { Channel } from "./channel.js";
+import type { Headers } from "./frames.js";
+
+const microseconds = (ms: number): string => (ms ? `${Math.floor(ms)}000` : "0");
+
+export function describeProfile(channel: Channel, prefix: string, headers: Headers): Headers {
+  const { profile, times } = channel;
+  headers[`${prefix}-Direction`] = profile.direction;
+  headers[`${prefix}-Caller-ID-Name`] = profile.callerName;
+  headers[`${prefix}-Caller-ID-Number`] = profile.callerNumber;
+  headers[`${prefix}-Orig-Caller-ID-Name`] = profile.callerName;
+  headers[`${prefix}-Orig-Caller-ID-Number`] = profile.callerNumber;
+  headers[`${prefix}-ANI`] = profile.callerNumber;
+  headers[`${prefix}-Destination-Number`] = profile.destination;
+  headers[`${prefix}-Unique-ID`] = channel.uuid;
+  headers[`${prefix}-Source`] = profile.endpoint === "sofia" ? "mod_sofia" : "mod_loopback";
+  headers[`${prefix}-Context`] = profile.context ?? "default";
+  headers[`${prefix}-Channel-Name`] = profile.name;
+  headers[`${prefix}-Channel-Created-Time`] = microseconds(times.created);
+  headers[`${prefix}-Channel-Answered-Time`] = microseconds(times.answered);
+  headers[`${prefix}-Channel-Hangup-Time`] = microseconds(times.hangup);
+  return headers;
+}
+
+/** The headers that name a channel and its state, without its variables. */
+export function describeBriefly(channel: Channel, headers: Headers): Headers {
+  headers["Channel-State"] = channel.state;
+  headers["Channel-Call-State"] = channel.callState;
+  headers["Channel-Name"] = channel.profile.name;
+  headers["Unique-ID"] = channel.uuid;
+  headers["Call-Direction"] = channel.profile.direction;
+  headers["Channel-Call-UUID"] = channel.uuid;
+  headers["Answer-State"] = !channel.live ? "hangup" : channel.hasMedia ? channel.progress : "ringing";
+  headers["Hangup-Cause"] = channel.cause;
+  describeProfile(channel, "Caller", headers);
+  if (channel.otherLeg) describeProfile(channel.otherLeg, "Other-Leg", headers);
+  return headers;
+}
+
+export function describeChannel(channel: Channel, headers: Headers): Headers {
+  describeBriefly(channel, headers);
+  for (const [name, value] of channel.variables) headers[`variable_${name}`] = value;
+  return headers;
+}
+
+/** One row of `show channels`. */
+export function channelRow(channel: Channel): Record<string, string> {
+  const { profile, times, variables } = channel;
+  return {
+    uuid: channel.uuid,
+    direction: profile.direction,
+    created: new Date(times.created).toISOString().slice(0, 19).replace("T", " "),
+    created_epoch: String(Math.floor(times.created / 1000)),
+    name: profile.name,
+    state: channel.state,
+    cid_name: profile.callerName,
+    cid_num: profile.callerNumber,
+    dest: profile.destination,
+    application: variables.get("current_application") ?? "",
+    application_data: variables.get("current_application_data") ?? "",
+    context: profile.context ?? "default",
+    hostname: "simulator",
+    callstate: channel.callState,
+    callee_name: "",
+    callee_num: "",
+    call_uuid: channel.uuid,
+    initial_cid_name: profile.callerName,
+    initial_cid_num: profile.callerNumber,
+    initial_dest: profile.destination,
+    initial_context: profile.context ?? "default",
+  };
+}

@@ -1,0 +1,172 @@
+import { randomUUID } from "node:crypto";
+import { q850 } from "./causes.js";
+import { describeChannel } from "./channel-headers.js";
+import type { Exchange } from "./exchange.js";
+import { Executor } from "./executor.js";
+import type { Headers } from "./frames.js";
+import { Media } from "./media.js";
+import { cut } from "./splitting.js";
+import { Variables } from "./variables.js";
+
+export interface CallerProfile {
+  readonly uuid?: string | undefined;
+  readonly direction: "inbound" | "outbound";
+  readonly endpoint: "sofia" | "loopback" | "null";
+  readonly name: string;
+  readonly callerName: string;
+  readonly callerNumber: string;
+  readonly destination: string;
+  readonly context?: string | undefined;
+}
+
+export type Progress = "new" | "ringing" | "early" | "answered";
+
+/** What happens to a channel, for whoever waits on it: its other leg, its dialler, its socket or its phone. */
+export type Signal =
+  | { readonly type: "ringing" | "early" | "answered" | "heard" | "destroyed" }
+  | { readonly type: "hangup"; readonly cause: string };
+
+/** One leg of a call. */
+export class Channel {
+  readonly uuid: string;
+  readonly exchange: Exchange;
+  readonly profile: CallerProfile;
+  readonly variables = new Variables();
+  readonly executor = new Executor(this);
+  readonly media = new Media(this);
+  /** Epoch milliseconds, or 0 for what has not happened. */
+  readonly times = { created: 0, ringing: 0, early: 0, answered: 0, hangup: 0 };
+  readonly watchers = new Set<(signal: Signal) => void>();
+  progress: Progress = "new";
+  callState: "DOWN" | "RINGING" | "EARLY" | "ACTIVE" | "HELD" | "UNHELD" | "HANGUP" = "DOWN";
+  state = "CS_INIT";
+  cause: string | undefined;
+  /** The leg at the far end of the line, when the switch has called itself. */
+  peer: Channel | undefined;
+  /** The leg this one was last bridged to. Events go on naming it after the bridge ends. */
+  otherLeg: Channel | undefined;
+
+  constructor(exchange: Exchange, profile: CallerProfile) {
+    this.exchange = exchange;
+    this.profile = profile;
+    this.uuid = profile.uuid ?? randomUUID();
+    this.times.created = exchange.clock.now();
+    this.variables.assign({
+      direction: profile.direction,
+      uuid: this.uuid,
+      call_uuid: this.uuid,
+      session_id: String(++exchange.totals.channels),
+      channel_name: profile.name,
+    });
+    exchange.channels.set(this.uuid, this);
+  }
+
+  get live(): boolean {
+    return this.cause === undefined;
+  }
+
+  get hasMedia(): boolean {
+    return this.progress === "early" || this.progress === "answered";
+  }
+
+  /** A channel variable, else a field of the caller profile, else a global. */
+  variable(name: string): string | undefined {
+    const { callerName, callerNumber, destination, context = "default" } = this.profile;
+    return (
+      this.variables.get(name) ??
+      new Map([
+        ["caller_id_name", callerName],
+        ["caller_id_number", callerNumber],
+        ["destination_number", destination],
+        ["context", context],
+      ]).get(name) ??
+      this.exchange.globals.get(name)
+    );
+  }
+
+  fire(name: string, more?: Headers): void {
+    this.exchange.bus.fire(name, (headers) => Object.assign(describeChannel(this, headers), more));
+  }
+
+  signal(signal: Signal): void {
+    for (const watcher of [...this.watchers]) watcher(signal);
+  }
+
+  ring(): void {
+    if (this.live && this.progress === "new") this.#reach("ringing", "CHANNEL_PROGRESS", "RINGING");
+  }
+
+  preAnswer(): void {
+    if (this.live && !this.hasMedia) this.#reach("early", "CHANNEL_PROGRESS_MEDIA", "EARLY");
+  }
+
+  /** Opens early media where an application needs it. Only the called side can. */
+  requireMedia(): boolean {
+    if (this.profile.direction === "inbound") this.preAnswer();
+    return this.hasMedia;
+  }
+
+  answer(): void {
+    if (!this.live || this.progress === "answered") return;
+    this.variables.set("endpoint_disposition", "ANSWER");
+    this.#reach("answered", "CHANNEL_ANSWER", "ACTIVE");
+    const hook = this.variables.get("execute_on_answer");
+    if (!hook) return;
+    const [name, argument] = cut(hook, " ");
+    this.executor.runNow({ name, argument });
+  }
+
+  hold(held: boolean): void {
+    if (!this.live || held === (this.callState === "HELD")) return;
+    this.callState = held ? "HELD" : "UNHELD";
+    this.fire(held ? "CHANNEL_HOLD" : "CHANNEL_UNHOLD");
+    if (!held) this.callState = "ACTIVE";
+  }
+
+  hangup(cause: string): void {
+    if (!this.live) return;
+    this.cause = cause;
+    this.times.hangup = this.exchange.clock.now();
+    this.fire("CHANNEL_HANGUP");
+    // Applications notice a moment later, so their last events follow CHANNEL_HANGUP.
+    this.exchange.after(0, () => this.#destroy(cause));
+    this.signal({ type: "hangup", cause });
+  }
+
+  #reach(progress: Exclude<Progress, "new">, event: string, callState: Channel["callState"]): void {
+    this.progress = progress;
+    this.times[progress] = this.exchange.clock.now();
+    this.fire(event);
+    this.callState = callState;
+    this.signal({ type: progress });
+    this.executor.wake();
+  }
+
+  #destroy(cause: string): void {
+    this.executor.unwind();
+    this.media.close();
+    this.exchange.scheduler.deleteGroup(this.uuid);
+    const { created, answered, hangup } = this.times;
+    const billed = answered && hangup - answered;
+    const seconds = (ms: number): string => String(Math.floor(ms / 1000));
+    this.variables.assign({
+      hangup_cause: cause,
+      hangup_cause_q850: String(q850(cause)),
+      start_epoch: seconds(created),
+      answer_epoch: seconds(answered),
+      end_epoch: seconds(hangup),
+      duration: seconds(hangup - created),
+      billsec: seconds(billed),
+      mduration: String(hangup - created),
+      billmsec: String(billed),
+    });
+    this.callState = "HANGUP";
+    this.state = "CS_REPORTING";
+    this.fire("CHANNEL_HANGUP_COMPLETE");
+    this.exchange.channels.delete(this.uuid);
+    this.signal({ type: "destroyed" });
+    this.fire("CHANNEL_DESTROY");
+    this.watchers.clear();
+    this.otherLeg = undefined;
+  }
+}

@@ -1,0 +1,128 @@
+import type { Conference, Member } from "./conference.js";
+import type { Exchange } from "./exchange.js";
+import { isRecordable } from "./recording.js";
+import { leadingInteger, split } from "./splitting.js";
+
+const MOST_RECORDINGS = 100;
+
+type RoomCommand = (conference: Conference, words: string[]) => string;
+
+function forMembers(act: (conference: Conference, member: Member) => string): RoomCommand {
+  return (conference, [who]) => {
+    if (who === "all") return [...conference.members.values()].map((member) => act(conference, member)).join("");
+    const member = conference.members.get(leadingInteger(who));
+    return member ? act(conference, member) : `-ERR Non-Existant ID ${leadingInteger(who)}\n`;
+  };
+}
+
+function muting(verb: "mute" | "unmute"): RoomCommand {
+  return forMembers((conference, member) => {
+    if (verb === "mute") member.flags.add("mute");
+    else member.flags.delete("mute");
+    conference.fire(`${verb}-member`, member);
+    return `+OK ${verb} ${member.id}\n`;
+  });
+}
+
+/** Neither `kick` nor `hup` hangs the call up: each only ends its `conference` application. */
+function removing(verb: "kick" | "hup"): RoomCommand {
+  return forMembers((conference, member) => {
+    conference.fire(`${verb}-member`, member);
+    conference.remove(member);
+    return `+OK ${verb === "kick" ? "kicked" : "hup"} ${member.id}\n`;
+  });
+}
+
+function play(conference: Conference, [path = "", who]: string[]): string {
+  const member = conference.members.get(leadingInteger(who));
+  if (who && !member) return `-ERR Member: ${leadingInteger(who)} not found.\n`;
+  if (!(member ?? conference).files.add(path)) return `-ERR (play) File: ${path} not found.\n`;
+  return `+OK (play) Playing file ${path}${member ? ` to member ${member.id}` : ""}\n`;
+}
+
+function stop(conference: Conference, [which = "all", who]: string[]): string {
+  if (which !== "all" && which !== "current") return "-ERR the simulator stops only all or current\n";
+  const member = conference.members.get(leadingInteger(who));
+  if (who && !member) return `-ERR Member: ${leadingInteger(who)} not found.\n`;
+  return `+OK Stopped ${(member ?? conference).files.stop(which)} files.\n`;
+}
+
+/** A path that cannot be written is still answered with +OK. */
+function record(conference: Conference, [path]: string[]): string {
+  if (!path) return "-ERR record <filename>\n";
+  if (conference.recordings.has(path)) return `-ERR file [${path}] is already being used for recording.\n`;
+  if (conference.recordings.size >= MOST_RECORDINGS) return "-ERR too many recordings\n";
+  const recordable = isRecordable(path);
+  if (recordable) conference.recordings.set(path, conference.exchange.clock.now());
+  conference.fire("start-recording", undefined, {
+    Path: path,
+    Error: recordable ? undefined : "File could not be opened for recording",
+  });
+  return `+OK Record file ${path}\n`;
+}
+
+function stopRecording(conference: Conference, [path = ""]: string[]): string {
+  const paths = [...conference.recordings.keys()].filter((recorded) => path === "all" || recorded === path);
+  if (paths.length === 0 && path !== "all") return `-ERR non-existant recording '${path}'\n`;
+  for (const recorded of paths) conference.stopRecording(recorded);
+  return `+OK Stopped recording ${paths.length} file${paths.length === 1 ? "" : "s"}\n`;
+}
+
+function describe(conference: Conference): object {
+  const secondsSince = (time: number): number => Math.floor((conference.exchange.clock.now() - time) / 1000);
+  const callers = [...conference.members.values()].map(({ id, flags, channel, joinedAt }) => ({
+    type: "caller",
+    id,
+    flags: {
+      can_hear: !flags.has("deaf"),
+      can_speak: !flags.has("mute"),
+      hold: false,
+      talking: false,
+      is_moderator: flags.has("moderator"),
+      end_conference: flags.has("endconf"),
+    },
+    uuid: channel.uuid,
+    caller_id_name: channel.profile.callerName,
+    caller_id_number: channel.profile.callerNumber,
+    join_time: secondsSince(joinedAt),
+  }));
+  // Recordings are listed among the members.
+  const recorders = [...conference.recordings].map(([path, since]) => ({
+    type: "recording_node",
+    record_path: path,
+    join_time: secondsSince(since),
+  }));
+  return {
+    conference_name: conference.name,
+    member_count: callers.length,
+    rate: 8000,
+    run_time: secondsSince(conference.createdAt),
+    conference_uuid: conference.id,
+    locked: false,
+    running: true,
+    recording: recorders.length > 0,
+    members: [...recorders, ...callers.reverse()],
+  };
+}
+
+const list = (conferences: Iterable<Conference>): string => JSON.stringify([...conferences].map(describe), null, "\t");
+
+const ROOM_COMMANDS = new Map<string, RoomCommand>([
+  ["mute", muting("mute")],
+  ["unmute", muting("unmute")],
+  ["kick", removing("kick")],
+  ["hup", removing("hup")],
+  ["play", play],
+  ["stop", stop],
+  ["record", record],
+  ["norecord", stopRecording],
+  ["json_list", (conference) => list([conference])],
+]);
+
+export function conferenceApi(exchange: Exchange, argument: string): string {
+  const [name = "", verb = "", ...words] = split(argument, " ", 25);
+  const conference = exchange.conferences.get(name.toLowerCase());
+  if (!conference)
+    return name === "json_list" ? list(exchange.conferences.values()) : `-ERR Conference ${name} not found\n`;
+  return ROOM_COMMANDS.get(verb)?.(conference, words) ?? `-ERR the simulator does not implement conference ${verb}\n`;
+}

@@ -1,0 +1,124 @@
+import { randomUUID } from "node:crypto";
+import type { Channel } from "./channel.js";
+import { describeBriefly } from "./channel-headers.js";
+import type { Exchange } from "./exchange.js";
+import type { Activity } from "./executor.js";
+import type { Headers } from "./frames.js";
+import { PlayQueue } from "./play-queue.js";
+import { cut } from "./splitting.js";
+
+export interface Member {
+  readonly id: number;
+  readonly channel: Channel;
+  readonly flags: Set<string>;
+  readonly joinedAt: number;
+  readonly files: PlayQueue;
+  /** Ends the member's `conference` application. */
+  readonly done: () => void;
+}
+
+/** A room. It exists from its first member to its last. */
+export class Conference {
+  readonly id = randomUUID();
+  readonly members = new Map<number, Member>();
+  /** When each recording started, by path. */
+  readonly recordings = new Map<string, number>();
+  readonly files: PlayQueue;
+  readonly createdAt: number;
+  readonly exchange: Exchange;
+  readonly name: string;
+
+  constructor(exchange: Exchange, name: string) {
+    this.exchange = exchange;
+    this.name = name;
+    this.createdAt = exchange.clock.now();
+    this.files = new PlayQueue(
+      exchange,
+      () => [...this.members.values()].map((member) => member.channel),
+      (stage, File) => this.fire(stage === "start" ? "play-file" : "play-file-done", undefined, { File }),
+    );
+    exchange.conferences.set(name.toLowerCase(), this);
+    this.fire("conference-create");
+  }
+
+  fire(action: string, member?: Member, more?: Headers): void {
+    this.exchange.bus.fire("CUSTOM", (headers) => {
+      Object.assign(headers, {
+        "Event-Subclass": "conference::maintenance",
+        "Conference-Name": this.name,
+        "Conference-Size": String(this.members.size),
+        "Conference-Profile-Name": "default",
+        "Conference-Unique-ID": this.id,
+        Action: action,
+        ...more,
+      });
+      if (!member) return;
+      Object.assign(describeBriefly(member.channel, headers), {
+        Hear: String(!member.flags.has("deaf")),
+        Speak: String(!member.flags.has("mute")),
+        Talking: "false",
+        "Member-ID": String(member.id),
+        "Member-Type": member.flags.has("moderator") ? "moderator" : "member",
+      });
+    });
+  }
+
+  add(channel: Channel, flags: Set<string>, done: () => void): Member {
+    const files = new PlayQueue(
+      this.exchange,
+      () => [channel],
+      (stage, File) => this.fire(stage === "start" ? "play-file-member" : "play-file-member-done", member, { File }),
+    );
+    const id = ++this.exchange.totals.members;
+    const member: Member = { id, channel, flags, files, done, joinedAt: this.exchange.clock.now() };
+    this.members.set(id, member);
+    channel.variables.assign({
+      conference_name: this.name,
+      conference_member_id: String(id),
+      conference_uuid: this.id,
+      conference_moderator: String(flags.has("moderator")),
+    });
+    this.fire("add-member", member);
+    return member;
+  }
+
+  remove(member: Member): void {
+    if (!this.members.delete(member.id)) return;
+    member.files.stop("all");
+    this.fire("del-member", member);
+    member.done();
+    if (member.flags.has("endconf")) for (const other of this.members.values()) this.remove(other);
+    if (this.members.size > 0 || this.exchange.conferences.get(this.name.toLowerCase()) !== this) return;
+    this.exchange.conferences.delete(this.name.toLowerCase());
+    this.files.stop("all");
+    for (const path of this.recordings.keys()) this.stopRecording(path);
+    this.fire("conference-destroy");
+  }
+
+  stopRecording(path: string): void {
+    const now = this.exchange.clock.now();
+    const ms = now - (this.recordings.get(path) ?? now);
+    this.recordings.delete(path);
+    this.exchange.settings.sounds.remember(path, ms);
+    this.fire("stop-recording", undefined, {
+      Path: path,
+      "Other-Recordings": String(this.recordings.size > 0),
+      "Milliseconds-Elapsed": String(ms),
+    });
+  }
+}
+
+/** The `conference` application: `room@profile+flags{mute|moderator}`. */
+export function joinConference(channel: Channel, argument: string, done: () => void): Activity | undefined {
+  const { exchange } = channel;
+  const [address, flags] = cut(argument, "+flags{");
+  const [name, profile] = cut(cut(address, "+")[0], "@");
+  if (!name) return undefined;
+  if (channel.profile.direction === "inbound") channel.answer();
+  const existing = exchange.conferences.get(name.toLowerCase());
+  // A profile that does not exist completes the application with no complaint.
+  if (!existing && profile && profile !== "default") return undefined;
+  const conference = existing ?? new Conference(exchange, name);
+  const member = conference.add(channel, new Set(cut(flags, "}")[0].split(/[|,]/)), done);
+  return { kind: "conference", stop: () => conference.remove(member) };
+}

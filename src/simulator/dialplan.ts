@@ -1,0 +1,43 @@
+import { type CallerProfile, Channel } from "./channel.js";
+import type { Exchange } from "./exchange.js";
+import type { Execution } from "./executor.js";
+
+const PARK: Execution = { name: "park" };
+
+export function handToSocket(address: string): Execution[] {
+  return [{ name: "socket", argument: `${address} async full` }];
+}
+
+/** The lab's dialplan. */
+export function dialplanFor(exchange: Exchange, destination: string): Execution[] {
+  switch (destination) {
+    case "answer":
+      return [{ name: "answer" }, { name: "playback", argument: "tone_stream://%(1000,0,440);loops=-1" }];
+    case "busy":
+      return [{ name: "hangup", argument: "USER_BUSY" }];
+    case "ring":
+      return [{ name: "ring_ready" }, PARK];
+    case "socket":
+      return handToSocket(exchange.settings.socket);
+    default:
+      return [PARK];
+  }
+}
+
+type Caller = Pick<CallerProfile, "callerName" | "callerNumber" | "destination">;
+
+/** An inbound SIP leg, not yet announced. */
+export function inboundSipLeg(exchange: Exchange, caller: Caller, sipProfile = "lab"): Channel {
+  const name = `sofia/${sipProfile}/${caller.callerNumber}@127.0.0.1`;
+  const channel = new Channel(exchange, { ...caller, direction: "inbound", endpoint: "sofia", name });
+  channel.variables.assign({
+    sofia_profile_name: sipProfile,
+    sip_from_user: caller.callerNumber,
+    sip_from_display: caller.callerName,
+    sip_from_host: "127.0.0.1",
+    sip_to_user: caller.destination,
+    sip_req_user: caller.destination,
+    sip_network_ip: "127.0.0.1",
+  });
+  return channel;
+}

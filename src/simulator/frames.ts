@@ -1,0 +1,49 @@
+/** An undefined or empty value is left out, as on the switch. */
+export type Headers = Record<string, string | undefined>;
+
+export interface SwitchEvent {
+  readonly headers: Headers;
+  readonly body?: string | undefined;
+}
+
+export const GOODBYE = "Disconnected, goodbye.\nSee you at ClueCon! http://www.cluecon.com/\n";
+
+export function replyFrame(text: string, moreHeaders = ""): string {
+  return `Content-Type: command/reply\nReply-Text: ${text}\n${moreHeaders}\n`;
+}
+
+export function bodyFrame(type: string, body: string, moreHeaders = ""): string {
+  return `Content-Type: ${type}\n${moreHeaders}Content-Length: ${Buffer.byteLength(body)}\n\n${body}`;
+}
+
+/** Not reversible: a `%` that already looks like an escape is left alone. */
+function percentEncode(value: string): string {
+  return value.replace(/%(?![0-9A-F]{2})|[^!-~]+|[#&+:;<=>?@[\\\]^`{|}"]/g, (unsafe) =>
+    Buffer.from(unsafe).toString("hex").toUpperCase().replace(/../g, "%$&"),
+  );
+}
+
+export function plainText({ headers, body }: SwitchEvent, encode = percentEncode): string {
+  let text = "";
+  for (const [name, value] of Object.entries(headers)) if (value) text += `${name}: ${encode(value)}\n`;
+  return body ? `${text}Content-Length: ${Buffer.byteLength(body)}\n\n${body}` : `${text}\n`;
+}
+
+export function jsonText({ headers, body }: SwitchEvent): string {
+  const fields: Headers = body
+    ? { ...headers, "Content-Length": String(Buffer.byteLength(body)), _body: body }
+    : headers;
+  let text = "";
+  for (const name in fields) {
+    const value = fields[name];
+    if (!value) continue;
+    const isArray = name !== "_body" && value.startsWith("ARRAY::");
+    text += `,${JSON.stringify(name)}:${JSON.stringify(isArray ? value.slice(7).split("|:") : value)}`;
+  }
+  return `{${text.slice(1)}}`;
+}
+
+export function eventFrame(event: SwitchEvent, format: "json" | "plain"): string {
+  const text = format === "json" ? jsonText(event) : plainText(event);
+  return `Content-Length: ${Buffer.byteLength(text)}\nContent-Type: text/event-${format}\n\n${text}`;
+}

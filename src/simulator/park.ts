@@ -1,0 +1,38 @@
+import { causeFrom } from "./causes.js";
+import type { Channel } from "./channel.js";
+import { wholeSeconds } from "./clock.js";
+import type { Activity } from "./executor.js";
+import { cut, leadingInteger } from "./splitting.js";
+
+/** Waits for a controller. */
+export function park(channel: Channel): Activity {
+  const { exchange, variables } = channel;
+  // The timeout is read once, here: setting it on a call that is already parked does nothing.
+  const timeout = channel.variable("park_timeout");
+  const [seconds, cause] = cut(timeout ?? "", ":");
+  if (timeout) variables.assign({ park_timeout: undefined, park_after_bridge: undefined });
+  const delay =
+    timeout && leadingInteger(seconds) >= 0 ? wholeSeconds(exchange.clock, leadingInteger(seconds)) : Infinity;
+  const expires = exchange.clock.now() + delay;
+  const arm = (): (() => void) =>
+    exchange.after(expires - exchange.clock.now(), () => channel.hangup(causeFrom(cause)));
+  let disarm = arm();
+  channel.fire("CHANNEL_PARK");
+  return {
+    kind: "park",
+    suspend: () => disarm(),
+    resume() {
+      disarm();
+      disarm = arm();
+    },
+    stop() {
+      disarm();
+      channel.fire("CHANNEL_UNPARK");
+    },
+  };
+}
+
+/** Takes a call out of whatever it is doing and parks it, with no application events for the park. */
+export function moveToPark(channel: Channel): void {
+  channel.executor.occupy("CS_PARK", () => park(channel));
+}

@@ -1,0 +1,51 @@
+import type { Channel } from "./channel.js";
+import type { Exchange } from "./exchange.js";
+import type { Sound } from "./sounds.js";
+
+const MOST_QUEUED = 1000;
+
+type Report = (stage: "start" | "end", path: string) => void;
+
+/** Files played one after another to a conference, or to one of its members. */
+export class PlayQueue {
+  readonly #exchange: Exchange;
+  readonly #audience: () => Channel[];
+  readonly #report: Report;
+  readonly #files: { readonly path: string; readonly sound: Sound }[] = [];
+  #cancel: (() => void) | undefined;
+
+  constructor(exchange: Exchange, audience: () => Channel[], report: Report) {
+    this.#exchange = exchange;
+    this.#audience = audience;
+    this.#report = report;
+  }
+
+  add(path: string): boolean {
+    const sound = this.#exchange.settings.sounds.find(path);
+    if (!sound || this.#files.length >= MOST_QUEUED) return false;
+    // The switch announces a file when it is queued, not when it starts.
+    this.#report("start", path);
+    if (this.#files.push({ path, sound }) === 1) this.#playFirst();
+    return true;
+  }
+
+  /** Returns how many files it stopped. */
+  stop(which: "all" | "current"): number {
+    this.#cancel?.();
+    const stopped = this.#files.splice(0, which === "all" ? this.#files.length : 1);
+    for (const { path } of stopped) this.#report("end", path);
+    this.#playFirst();
+    return stopped.length;
+  }
+
+  #playFirst(): void {
+    const sound = this.#files[0]?.sound;
+    if (!sound) return;
+    const listeners = this.#audience().map((channel) => ({ channel, markFinished: channel.media.hear(sound) }));
+    this.#cancel = this.#exchange.after(sound.ms, () => {
+      const stayed = new Set(this.#audience());
+      for (const { channel, markFinished } of listeners) if (stayed.has(channel)) markFinished();
+      this.stop("current");
+    });
+  }
+}

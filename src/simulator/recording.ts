@@ -1,0 +1,125 @@
+import { accessSync, constants, existsSync, statSync } from "node:fs";
+import { dirname, isAbsolute } from "node:path";
+import type { Channel } from "./channel.js";
+import { wholeSeconds } from "./clock.js";
+import type { Headers } from "./frames.js";
+import { isTrue, leadingInteger } from "./splitting.js";
+import type { Variables } from "./variables.js";
+
+const MOST_PER_CALL = 100;
+const FORMATS = /\.(wav|aiff?|au|caf|flac|ogg|oga|raw|r8|r16|r24|r32|gsm|ul|ulaw|al|alaw|adpcm|vox|w64)$/i;
+/** No one can make a folder in these, whatever their permissions say. */
+const KERNEL_FOLDERS = /^\/(proc|sys)(\/|$)/;
+
+/** Whether the switch could write a recording there. Nothing is created. */
+export function isRecordable(path: string): boolean {
+  if (!FORMATS.test(path) || path.includes("://") || KERNEL_FOLDERS.test(path)) return false;
+  if (!isAbsolute(path)) return true;
+  let folder = dirname(path);
+  while (!existsSync(folder) && folder !== dirname(folder)) folder = dirname(folder);
+  try {
+    accessSync(folder, constants.X_OK);
+    // Write permission is not checked: the switch usually runs as another user, with folders of its own.
+    return statSync(folder).isDirectory();
+  } catch {
+    return false;
+  }
+}
+
+/** A recording of one call. It keeps time and listens for silence, and writes no file. */
+export class Recording {
+  readonly #channel: Channel;
+  readonly #path: string;
+  readonly #options: Variables;
+  readonly #headers: Headers;
+  readonly #cancelLimit: () => void;
+  #state: { readonly is: "running"; readonly since: number } | { readonly is: "paused" };
+  #earlierMs = 0;
+  #heardSpeech = false;
+  #cancelSilence: (() => void) | undefined;
+
+  /** Starting one that is already running succeeds and changes nothing. */
+  static start(channel: Channel, path: string, limitSeconds: number, options: Variables): boolean {
+    const { recordings } = channel.media;
+    if (!channel.requireMedia()) return false;
+    if (recordings.has(path)) return true;
+    if (recordings.size >= MOST_PER_CALL || !isRecordable(path)) {
+      channel.variables.set("record_completion_cause", "uri-failure");
+      return false;
+    }
+    recordings.set(path, new Recording(channel, path, limitSeconds, options));
+    return true;
+  }
+
+  private constructor(channel: Channel, path: string, limitSeconds: number, options: Variables) {
+    const { exchange } = channel;
+    this.#channel = channel;
+    this.#path = path;
+    this.#options = options;
+    this.#state = { is: "running", since: exchange.clock.now() };
+    this.#headers = { "Record-File-Path": path };
+    for (const [name, value] of options) this.#headers[`Recording-Variable-${name}`] = value;
+    const limit = limitSeconds > 0 ? wholeSeconds(exchange.clock, limitSeconds) : Infinity;
+    this.#cancelLimit = exchange.after(limit, () => this.stop());
+    channel.fire("RECORD_START", this.#headers);
+    this.listen();
+  }
+
+  pause(paused: boolean): void {
+    const now = this.#channel.exchange.clock.now();
+    if (this.#state.is === "running") this.#earlierMs += now - this.#state.since;
+    this.#state = paused ? { is: "paused" } : { is: "running", since: now };
+    this.listen();
+  }
+
+  /** Looks again at whether there is sound, and starts or cancels the wait for silence to last. */
+  listen(): void {
+    const sound = this.#state.is === "running" && this.#hearsSound();
+    this.#heardSpeech ||= sound;
+    if (sound || this.#state.is === "paused") {
+      this.#cancelSilence?.();
+      this.#cancelSilence = undefined;
+      return;
+    }
+    const ms = leadingInteger(
+      this.#option(this.#heardSpeech ? "RECORD_FINAL_TIMEOUT_MS" : "RECORD_INITIAL_TIMEOUT_MS"),
+    );
+    if (ms > 0) this.#cancelSilence ??= this.#channel.exchange.after(ms, () => this.stop(this.#silenceCause()));
+  }
+
+  /** A recording stopped by request says `success-maxtime`, just as one that reached its limit does. */
+  stop(cause = this.#channel.live ? "success-maxtime" : this.#silenceCause()): void {
+    const channel = this.#channel;
+    this.pause(true);
+    this.#cancelLimit();
+    const ms = Math.round(this.#earlierMs / 20) * 20;
+    channel.media.recordings.delete(this.#path);
+    channel.exchange.settings.sounds.remember(this.#path, ms);
+    channel.variables.assign({
+      record_samples: String(ms * 8),
+      record_seconds: String(Math.floor(ms / 1000)),
+      record_ms: String(ms),
+      record_completion_cause: cause,
+    });
+    channel.fire("RECORD_STOP", { ...this.#headers, "Record-Completion-Cause": cause });
+  }
+
+  #hearsSound(): boolean {
+    const timed = this.#option("RECORD_INITIAL_TIMEOUT_MS") ?? this.#option("RECORD_FINAL_TIMEOUT_MS");
+    // With no threshold nothing counts as silence.
+    if (leadingInteger(this.#option("RECORD_SILENCE_THRESHOLD") ?? (timed ? "200" : "0")) === 0) return true;
+    const { media } = this.#channel;
+    return (
+      (!isTrue(this.#option("RECORD_WRITE_ONLY")) && media.isAudible("read")) ||
+      (!isTrue(this.#option("RECORD_READ_ONLY")) && media.isAudible("write"))
+    );
+  }
+
+  #silenceCause(): string {
+    return this.#heardSpeech ? "success-silence" : "no-input-timeout";
+  }
+
+  #option(name: string): string | undefined {
+    return this.#options.get(name) ?? this.#channel.variable(name);
+  }
+}
