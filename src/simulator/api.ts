@@ -63,7 +63,7 @@ function hangUpAll(exchange: Exchange, argument: string): string {
   const cause = given ? causeFrom(given) : "MANAGER_REQUEST";
   for (const channel of exchange.channels.values())
     if (!name || channel.variable(name) === value) channel.hangup(cause);
-  return `+OK hangup all channels${name ? ` matching [${name}]=[${value}]` : ""} with cause ${cause}\n`;
+  return `+OK hangup all channels${name ? ` matching [${name}]=[${value}]` : ""} with cause: ${cause}\n`;
 }
 
 function scheduleApi(exchange: Exchange, argument: string): string {

@@ -7,7 +7,8 @@ import { expand } from "./expansion.js";
 import { connectOut } from "./outbound-socket.js";
 import { park } from "./park.js";
 import { playback, speak } from "./playback.js";
-import { cut, leadingInteger, split } from "./splitting.js";
+import { cut, isTrue, leadingInteger, readBrackets, split } from "./splitting.js";
+import { Variables } from "./variables.js";
 
 interface Application {
   /** An unanswered inbound call is given early media first. */
@@ -16,7 +17,7 @@ interface Application {
 }
 
 /** Expansion runs API commands, just as it does on the switch. */
-export function expandFor(channel: Channel, text: string): string {
+function expandFor(channel: Channel, text: string): string {
   return expand(text, {
     variable: (name) => channel.variable(name),
     api(command, argument) {
@@ -24,6 +25,14 @@ export function expandFor(channel: Channel, text: string): string {
       return typeof output === "string" && !output.endsWith("Command not found!\n") ? output : "";
     },
   });
+}
+
+/** An argument as its application will see it, and any variables that a leading `%[...]` sets for it. */
+export function prepareArgument(channel: Channel, argument: string): { data: string; scope?: Variables } {
+  if (isTrue(channel.variable("app_disable_expand_variables"))) return { data: argument };
+  const data = expandFor(channel, argument);
+  const scoped = data.startsWith("%[") ? readBrackets(data.slice(1), "[]") : undefined;
+  return scoped ? { data: scoped.rest, scope: new Variables(scoped.values) } : { data };
 }
 
 function instant(run: (channel: Channel, argument: string) => void): Application {

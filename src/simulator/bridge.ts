@@ -23,8 +23,13 @@ export function bridge(first: Channel, second: Channel): boolean {
     const waiting = [a, b].filter(
       (leg) => leg.live && leg.state === "CS_HIBERNATE" && leg.otherLeg === (leg === a ? b : a),
     );
-    if (waiting.length === 2) join(a, b);
-    else for (const leg of waiting) release(leg, "ORIGINATOR_CANCEL");
+    if (waiting.length < 2) for (const leg of waiting) release(leg, "ORIGINATOR_CANCEL");
+    else if (b.hasMedia) join(a, b);
+    else {
+      // The +OK was given all the same.
+      b.hangup("DESTINATION_OUT_OF_ORDER");
+      release(a, "ORIGINATOR_CANCEL");
+    }
   });
   return true;
 }
@@ -38,13 +43,14 @@ function join(a: Channel, b: Channel): void {
   const leave = (leg: Channel, other: Channel): void => {
     remaining.delete(leg);
     leg.variables.set("bridge_to", undefined);
-    if (leg.otherLeg === other) leg.variables.assign({ signal_bond: undefined });
+    leg.variables.set("call_uuid", leg.uuid);
     // Only the first leg reports the bridge and its end.
     if (leg === a) a.fire("CHANNEL_UNBRIDGE", headers);
     if (!remaining.has(other)) return;
     exchange.totals.bridges--;
-    exchange.after(0, () => {
-      if (remaining.has(other) && other.live) release(other, leg.cause ?? "NORMAL_CLEARING");
+    // A leg that is running an application finds out only when that has finished.
+    other.executor.whenBackIn("bridge", () => {
+      if (remaining.has(other)) release(other, "NORMAL_CLEARING");
     });
   };
 
@@ -52,7 +58,7 @@ function join(a: Channel, b: Channel): void {
     [a, b],
     [b, a],
   ] as const) {
-    leg.variables.assign({ bridge_to: other.uuid, last_bridge_to: other.uuid });
+    leg.variables.assign({ bridge_to: other.uuid, last_bridge_to: other.uuid, call_uuid: a.uuid });
     leg.fire("CHANNEL_EXECUTE", { Application: "uuid_bridge", "Application-Data": other.uuid });
     leg.executor.occupy(leg === a ? "CS_SOFT_EXECUTE" : "CS_EXCHANGE_MEDIA", () => ({
       kind: "bridge",
@@ -67,5 +73,8 @@ function join(a: Channel, b: Channel): void {
 /** The other leg has gone. */
 function release(leg: Channel, cause: string): void {
   if (isTrue(leg.variable("park_after_bridge"))) moveToPark(leg);
-  else leg.hangup(cause);
+  else {
+    leg.executor.unwind();
+    leg.hangup(cause);
+  }
 }

@@ -70,9 +70,11 @@ function record(channel: Channel, [action = "", path = "", limit, options = ""]:
 }
 
 function listBugs(channel: Channel): string {
-  const bugs = [...channel.media.recordings.keys()].map(
-    (path) =>
-      ` <media-bug>\n  <function>session_record</function>\n  <target>${path}</target>\n` +
+  const taps = [...channel.media.recordings.keys()].map((path) => ["session_record", path]);
+  if (channel.media.muted) taps.push(["audio", "mute"]);
+  const bugs = taps.map(
+    ([kind, target]) =>
+      ` <media-bug>\n  <function>${kind}</function>\n  <target>${target}</target>\n` +
       "  <thread-locked>0</thread-locked>\n </media-bug>\n",
   );
   return `<media-bugs>\n${bugs.join("")}</media-bugs>\n`;
@@ -97,7 +99,7 @@ function sendDtmf(channel: Channel, [text = ""]: string[]): string {
 }
 
 function receiveDtmf(channel: Channel, [text = ""]: string[]): string {
-  const keys = keysIn(text).filter(({ digit }) => !/w/i.test(digit));
+  const keys = keysIn(text);
   if (keys.length === 0) return FAILED;
   channel.requireMedia();
   for (const { digit, ms } of keys) channel.executor.receiveKey(digit, "APP", ms * 8);
@@ -125,7 +127,7 @@ function hold(exchange: Exchange, argument: string): string {
   if (!channel) return SUCCESS;
   const wasHeld = channel.callState === "HELD";
   const held = first === "toggle" ? !wasHeld : first !== "off";
-  if (held && wasHeld) return FAILED;
+  if (held === wasHeld) return FAILED;
   channel.hold(held);
   if (channel.profile.endpoint === "sofia") exchange.after(0, () => channel.peer?.hold(held));
   return SUCCESS;
@@ -152,9 +154,10 @@ function deflect(exchange: Exchange, argument: string): string {
   if (!uri) return "-USAGE: <uuid> <uri>\n";
   const channel = exchange.locate(uuid);
   if (!channel) return `-ERR No such channel ${uuid}!\n`;
-  if (channel.profile.endpoint !== "sofia") return "+OK:(null)\n";
+  if (channel.profile.endpoint !== "sofia") return "+OK:\n";
+  // It says +OK and hangs up even when the far end refuses, as a leg of the same switch that is not bridged does.
   channel.hangup("BLIND_TRANSFER");
-  return "+OK:SIP/2.0 200 OK\r\n\n";
+  return `+OK:SIP/2.0 ${channel.peer ? "403 Forbidden" : "200 OK"}\r\n\n`;
 }
 
 function dump(channel: Channel, [format]: string[]): string {
@@ -192,7 +195,7 @@ export function callCommands(): Record<string, ApiCommand> {
     uuid_dump: onCall({ usage: "<uuid> [format]", words: [1, 4] }, dump),
     uuid_record: onCall({ usage: RECORD_USAGE, words: [3, 5], missing: NO_SESSION }, record),
     uuid_buglist: onCall({ usage: "<uuid>", words: [1, 2], missing: "" }, listBugs),
-    uuid_park: onCall({ usage: "<uuid>", words: [1, 1], missing: FAILED }, moveToPark),
+    uuid_park: onCall({ usage: "<uuid>", words: [1, 1] }, moveToPark),
     uuid_audio: onCall({ usage: AUDIO_USAGE, words: [2, 5] }, audio),
     uuid_send_dtmf: onCall(DTMF, sendDtmf),
     uuid_recv_dtmf: onCall(DTMF, receiveDtmf),

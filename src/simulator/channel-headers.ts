@@ -4,10 +4,14 @@ import type { Headers } from "./frames.js";
 const microseconds = (ms: number): string => (ms ? `${Math.floor(ms)}000` : "0");
 
 export function describeProfile(channel: Channel, prefix: string, headers: Headers): Headers {
-  const { profile, times } = channel;
+  const { profile, times, callerId } = channel;
   headers[`${prefix}-Direction`] = profile.direction;
-  headers[`${prefix}-Caller-ID-Name`] = profile.callerName;
-  headers[`${prefix}-Caller-ID-Number`] = profile.callerNumber;
+  headers[`${prefix}-Caller-ID-Name`] = callerId.name;
+  headers[`${prefix}-Caller-ID-Number`] = callerId.number;
+  if (profile.direction === "outbound") {
+    headers[`${prefix}-Callee-ID-Name`] = channel.flipped ? profile.callerName : "Outbound Call";
+    headers[`${prefix}-Callee-ID-Number`] = channel.flipped ? profile.callerNumber : profile.destination;
+  }
   headers[`${prefix}-Orig-Caller-ID-Name`] = profile.callerName;
   headers[`${prefix}-Orig-Caller-ID-Number`] = profile.callerNumber;
   headers[`${prefix}-ANI`] = profile.callerNumber;
@@ -29,7 +33,7 @@ export function describeBriefly(channel: Channel, headers: Headers): Headers {
   headers["Channel-Name"] = channel.profile.name;
   headers["Unique-ID"] = channel.uuid;
   headers["Call-Direction"] = channel.profile.direction;
-  headers["Channel-Call-UUID"] = channel.uuid;
+  headers["Channel-Call-UUID"] = channel.variables.get("call_uuid");
   headers["Answer-State"] = !channel.live ? "hangup" : channel.hasMedia ? channel.progress : "ringing";
   headers["Hangup-Cause"] = channel.cause;
   describeProfile(channel, "Caller", headers);
@@ -53,17 +57,17 @@ export function channelRow(channel: Channel): Record<string, string> {
     created_epoch: String(Math.floor(times.created / 1000)),
     name: profile.name,
     state: channel.state,
-    cid_name: profile.callerName,
-    cid_num: profile.callerNumber,
+    cid_name: channel.callerId.name,
+    cid_num: channel.callerId.number,
     dest: profile.destination,
     application: variables.get("current_application") ?? "",
     application_data: variables.get("current_application_data") ?? "",
     context: profile.context ?? "default",
     hostname: "simulator",
     callstate: channel.callState,
-    callee_name: "",
-    callee_num: "",
-    call_uuid: channel.uuid,
+    callee_name: channel.flipped ? profile.callerName : "",
+    callee_num: channel.flipped ? profile.callerNumber : "",
+    call_uuid: variables.get("call_uuid") ?? "",
     initial_cid_name: profile.callerName,
     initial_cid_num: profile.callerNumber,
     initial_dest: profile.destination,

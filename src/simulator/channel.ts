@@ -5,7 +5,7 @@ import type { Exchange } from "./exchange.js";
 import { Executor } from "./executor.js";
 import type { Headers } from "./frames.js";
 import { Media } from "./media.js";
-import { cut } from "./splitting.js";
+import { cut, percentDecode } from "./splitting.js";
 import { Variables } from "./variables.js";
 
 export interface CallerProfile {
@@ -41,6 +41,10 @@ export class Channel {
   callState: "DOWN" | "RINGING" | "EARLY" | "ACTIVE" | "HELD" | "UNHELD" | "HANGUP" = "DOWN";
   state = "CS_INIT";
   cause: string | undefined;
+  /** Once a dial succeeds, the switch names the called party as this leg's caller. */
+  flipped = false;
+  /** Set by `%[name=value]` before an argument, for as long as that application runs. */
+  scope: Variables | undefined;
   /** The leg at the far end of the line, when the switch has called itself. */
   peer: Channel | undefined;
   /** The leg this one was last bridged to. Events go on naming it after the bridge ends. */
@@ -69,14 +73,22 @@ export class Channel {
     return this.progress === "early" || this.progress === "answered";
   }
 
+  get callerId(): { readonly name: string; readonly number: string } {
+    const { callerName, callerNumber, destination, endpoint } = this.profile;
+    if (!this.flipped) return { name: callerName, number: callerNumber };
+    const number = percentDecode(destination);
+    return { name: endpoint === "sofia" ? number : "Outbound Call", number };
+  }
+
   /** A channel variable, else a field of the caller profile, else a global. */
   variable(name: string): string | undefined {
-    const { callerName, callerNumber, destination, context = "default" } = this.profile;
+    const { destination, context = "default" } = this.profile;
     return (
+      this.scope?.get(name) ??
       this.variables.get(name) ??
       new Map([
-        ["caller_id_name", callerName],
-        ["caller_id_number", callerNumber],
+        ["caller_id_name", this.callerId.name],
+        ["caller_id_number", this.callerId.number],
         ["destination_number", destination],
         ["context", context],
       ]).get(name) ??

@@ -36,7 +36,10 @@ function removing(verb: "kick" | "hup"): RoomCommand {
 function play(conference: Conference, [path = "", who]: string[]): string {
   const member = conference.members.get(leadingInteger(who));
   if (who && !member) return `-ERR Member: ${leadingInteger(who)} not found.\n`;
-  if (!(member ?? conference).files.add(path)) return `-ERR (play) File: ${path} not found.\n`;
+  if (!(member ?? conference).files.add(path)) {
+    if (!member) conference.fire("play-file", undefined, { File: path, Error: "File could not be played" });
+    return `-ERR (play) File: ${path} not found.\n`;
+  }
   return `+OK (play) Playing file ${path}${member ? ` to member ${member.id}` : ""}\n`;
 }
 
@@ -58,14 +61,17 @@ function record(conference: Conference, [path]: string[]): string {
     Path: path,
     Error: recordable ? undefined : "File could not be opened for recording",
   });
+  if (!recordable) conference.fire("stop-recording", undefined, { Path: path });
   return `+OK Record file ${path}\n`;
 }
 
+/** Success opens with neither +OK nor -ERR, and the count that follows is always 0. */
 function stopRecording(conference: Conference, [path = ""]: string[]): string {
   const paths = [...conference.recordings.keys()].filter((recorded) => path === "all" || recorded === path);
-  if (paths.length === 0 && path !== "all") return `-ERR non-existant recording '${path}'\n`;
   for (const recorded of paths) conference.stopRecording(recorded);
-  return `+OK Stopped recording ${paths.length} file${paths.length === 1 ? "" : "s"}\n`;
+  const refusal = paths.length === 0 && path !== "all" ? `-ERR non-existant recording '${path}'\n` : "";
+  const stopped = paths.map((recorded) => `Stopped recording file ${recorded}\n`).join("");
+  return `${refusal}${stopped}+OK Stopped recording 0 files\n`;
 }
 
 function describe(conference: Conference): object {
@@ -82,8 +88,8 @@ function describe(conference: Conference): object {
       end_conference: flags.has("endconf"),
     },
     uuid: channel.uuid,
-    caller_id_name: channel.profile.callerName,
-    caller_id_number: channel.profile.callerNumber,
+    caller_id_name: channel.callerId.name,
+    caller_id_number: channel.callerId.number,
     join_time: secondsSince(joinedAt),
   }));
   // Recordings are listed among the members.

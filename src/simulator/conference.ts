@@ -112,13 +112,11 @@ export class Conference {
 export function joinConference(channel: Channel, argument: string, done: () => void): Activity | undefined {
   const { exchange } = channel;
   const [address, flags] = cut(argument, "+flags{");
-  const [name, profile] = cut(cut(address, "+")[0], "@");
+  // Any profile will do: the switch joins the room even when there is no such profile.
+  const [name] = cut(cut(address, "+")[0], "@");
   if (!name) return undefined;
   if (channel.profile.direction === "inbound") channel.answer();
-  const existing = exchange.conferences.get(name.toLowerCase());
-  // A profile that does not exist completes the application with no complaint.
-  if (!existing && profile && profile !== "default") return undefined;
-  const conference = existing ?? new Conference(exchange, name);
+  const conference = exchange.conferences.get(name.toLowerCase()) ?? new Conference(exchange, name);
   const member = conference.add(channel, new Set(cut(flags, "}")[0].split(/[|,]/)), done);
   return { kind: "conference", stop: () => conference.remove(member) };
 }

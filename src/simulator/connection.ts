@@ -98,13 +98,12 @@ export class Connection {
 
   readonly #watchCall = (signal: Signal): void => {
     const { channel, linger } = this;
-    if (!channel) return;
-    // Without linger the socket closes before the call's last events.
-    if (signal.type === "hangup" && linger === undefined) {
-      this.subscription.close();
-      this.exchange.after(0, () => this.sayGoodbye());
+    if (!channel || signal.type !== "destroyed") return;
+    if (linger === undefined) {
+      this.#serve();
+      this.sayGoodbye();
+      return;
     }
-    if (signal.type !== "destroyed" || linger === undefined) return;
     const about =
       `Controlled-Session-UUID: ${channel.uuid}\nContent-Disposition: linger\n` +
       `Channel-Name: ${channel.profile.name}\nLinger-Time: ${linger}\n`;

@@ -1,7 +1,6 @@
 import { randomUUID } from "node:crypto";
-import { applications, expandFor } from "./applications.js";
+import { applications, prepareArgument } from "./applications.js";
 import type { Channel } from "./channel.js";
-import { isTrue } from "./splitting.js";
 
 /** Why an activity is cut short: a break or a key, or the call hanging up or being moved elsewhere. */
 export type Interruption = "break" | "gone";
@@ -47,6 +46,7 @@ export class Executor {
   /** Undefined while the call waits for someone else to move it on, as when it is being dialled or bridged. */
   #dialplan: Execution[] | undefined;
   #waking = false;
+  #pending: { readonly kind: Activity["kind"]; run(): void } | undefined;
 
   constructor(channel: Channel) {
     this.#channel = channel;
@@ -54,6 +54,12 @@ export class Executor {
 
   isDoing(kind: Activity["kind"]): boolean {
     return this.#stack.some((frame) => frame.activity.kind === kind && !frame.over);
+  }
+
+  /** Runs `run` once nothing is nested in the activity of that kind. */
+  whenBackIn(kind: Activity["kind"], run: () => void): void {
+    this.#pending = { kind, run };
+    this.wake();
   }
 
   /** Runs these in order, and hangs up after the last. */
@@ -83,6 +89,16 @@ export class Executor {
     this.#resume();
   }
 
+  /** Ends what the call was sent. What is still queued starts, and fails at once if it needs audio. */
+  abandonSent(): void {
+    if (this.#stack.length < 2) return;
+    while (this.#stack.length > 1) this.#pop("gone");
+    for (const execution of this.#queue.splice(0)) {
+      this.runNow(execution, "leaving");
+      while (this.#stack.length > 1) this.#pop("gone");
+    }
+  }
+
   /** Ends everything that is running, and abandons the dialplan. */
   unwind(): void {
     this.#dialplan = undefined;
@@ -105,7 +121,7 @@ export class Executor {
   }
 
   /** Starts an application without waiting for its turn. */
-  runNow({ name, argument, id = randomUUID(), locked = false }: Execution): void {
+  runNow({ name, argument, id = randomUUID(), locked = false }: Execution, mode?: "leaving"): void {
     const channel = this.#channel;
     const application = applications.get(name.toLowerCase());
     if (!application) {
@@ -113,8 +129,8 @@ export class Executor {
       return;
     }
     if (!channel.live || (application.needsMedia && !channel.requireMedia())) return;
-    const verbatim = isTrue(channel.variable("app_disable_expand_variables"));
-    const data = verbatim ? (argument ?? "") : expandFor(channel, argument ?? "");
+    const { data, scope } = prepareArgument(channel, argument ?? "");
+    if (scope) channel.scope = scope;
     channel.variables.assign({
       current_application: name,
       current_application_data: data,
@@ -123,12 +139,17 @@ export class Executor {
     const headers = { Application: name, "Application-Data": data, "Application-UUID": id };
     channel.fire("CHANNEL_EXECUTE", headers);
     this.#push(
-      (done) => application.start(channel, data, done) ?? undefined,
+      (done) => {
+        if (mode !== "leaving" || !application.needsMedia) return application.start(channel, data, done);
+        if (name === "playback") channel.variables.set("current_application_response", "PLAYBACK ERROR");
+        return undefined;
+      },
       locked,
       () => {
         // The response is a channel variable, so an outer application repeats that of the last one nested in it.
         const response = channel.variables.get("current_application_response") ?? "_none_";
         channel.fire("CHANNEL_EXECUTE_COMPLETE", { ...headers, "Application-Response": response });
+        if (scope) channel.scope = undefined;
       },
     );
   }
@@ -144,14 +165,20 @@ export class Executor {
 
   #step(): boolean {
     this.#readKeys();
+    const pending = this.#pending;
+    if (pending && pending.kind === this.#stack.at(-1)?.activity.kind) {
+      this.#pending = undefined;
+      pending.run();
+      return true;
+    }
     if (this.#stack.length === 0 && this.#dialplan) {
       const next = this.#dialplan.shift();
       if (next) this.runNow(next);
       else this.#channel.hangup("NORMAL_CLEARING");
       return true;
     }
-    // A call that is still being dialled runs what it is sent; one on its way into a bridge does not.
-    if (this.#channel.state === "CS_HIBERNATE") return false;
+    // A call that is still being dialled runs what it is sent. No other call does while it is doing nothing.
+    if (this.#stack.length === 0 && this.#channel.state !== "CS_CONSUME_MEDIA") return false;
     if (this.#stack.length >= DEEPEST_NESTING || this.#stack.some((frame) => frame.locked)) return false;
     const next = this.#queue.shift();
     if (next) this.runNow(next);

@@ -53,6 +53,10 @@ export class Media {
     };
   }
 
+  get muted(): boolean {
+    return this.#muted.read || this.#muted.write;
+  }
+
   mute(direction: Direction, muted: boolean): void {
     this.#muted[direction] = muted;
     this.#changed();
@@ -78,8 +82,10 @@ export class Media {
     if (pause) return;
     exchange.after(ends - now, () => {
       if (!this.#channel.live) return;
-      this.digits = (this.digits + digit).slice(-MOST_REMEMBERED);
-      this.#channel.peer?.executor.receiveKey(digit, "RTP", ms * 8);
+      const { peer, profile } = this.#channel;
+      const key = digit.toUpperCase();
+      this.digits = (this.digits + key).slice(-MOST_REMEMBERED);
+      peer?.executor.receiveKey(key, profile.endpoint === "sofia" ? "RTP" : "UNKNOWN", ms * 8);
     });
   }
 

@@ -70,6 +70,7 @@ function awaitAnswer(channel: Channel, seconds: number, program: Execution[]): O
     if (signal.type === "hangup") finish?.(`-ERR ${signal.cause}\n`);
     else if (signal.type === "answered" || (signal.type === "early" && earlyWillDo)) {
       finish?.(`+OK ${channel.uuid}\n`);
+      channel.flipped = true;
       // It may have been bridged or parked while it rang.
       if (channel.state === "CS_CONSUME_MEDIA") channel.executor.follow(program);
     } else return;
@@ -140,7 +141,11 @@ function loopBack(outbound: Channel, context: string): void {
 function link(outbound: Channel, inbound: Channel): void {
   const { exchange } = outbound;
   const sip = outbound.profile.endpoint === "sofia";
-  const asReceived = (cause: string): string => (sip && q850(cause) === 16 ? "NORMAL_CLEARING" : cause);
+  // SIP carries only Q.850 causes. Any other arrives as a plain BYE, or before the answer as a 480.
+  const asReceived = (cause: string): string => {
+    if (!sip || cause === "NORMAL_CLEARING" || q850(cause) !== 16) return cause;
+    return inbound.progress === "answered" ? "NORMAL_CLEARING" : "NO_USER_RESPONSE";
+  };
   outbound.peer = inbound;
   inbound.peer = outbound;
   outbound.watchers.add((signal) => {

@@ -34,5 +34,8 @@ export function park(channel: Channel): Activity {
 
 /** Takes a call out of whatever it is doing and parks it, with no application events for the park. */
 export function moveToPark(channel: Channel): void {
-  channel.executor.occupy("CS_PARK", () => park(channel));
+  channel.executor.abandonSent();
+  // Moved to the park a second time, a call leaves it and never returns: it stays up but runs nothing it is sent.
+  if (channel.state === "CS_PARK") channel.executor.unwind();
+  else channel.executor.occupy("CS_PARK", () => park(channel));
 }

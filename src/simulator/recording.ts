@@ -88,13 +88,15 @@ export class Recording {
   }
 
   /** A recording stopped by request says `success-maxtime`, just as one that reached its limit does. */
-  stop(cause = this.#channel.live ? "success-maxtime" : this.#silenceCause()): void {
+  stop(reason = this.#channel.live ? "success-maxtime" : this.#silenceCause()): void {
     const channel = this.#channel;
     this.pause(true);
     this.#cancelLimit();
     const ms = Math.round(this.#earlierMs / 20) * 20;
     channel.media.recordings.delete(this.#path);
-    channel.exchange.settings.sounds.remember(this.#path, ms);
+    // The switch deletes a recording that ends before its first frame.
+    const cause = ms === 0 ? "empty-file" : reason;
+    if (ms > 0) channel.exchange.settings.sounds.remember(this.#path, ms);
     channel.variables.assign({
       record_samples: String(ms * 8),
       record_seconds: String(Math.floor(ms / 1000)),

@@ -74,7 +74,8 @@ function toneLength(stream: string): number | undefined {
     else if (setting === "L") whole = Number(count);
     else ms += (Number(on) + Number(off)) * each;
   }
-  if (ms === 0) return undefined;
+  // A script that makes no sense still plays, for no time.
+  if (ms === 0) return 0;
   const times = leadingInteger(loops);
   return times < 0 ? Number.POSITIVE_INFINITY : ms * whole * Math.max(1, times);
 }

@@ -4,7 +4,7 @@ import { cut } from "./splitting.js";
 
 /** What `myevents` turns on. It leaves out playback, recording, hold and job events. */
 const MY_EVENTS = [
-  ...["ANSWER", "BRIDGE", "CREATE", "DESTROY", "EXECUTE", "EXECUTE_COMPLETE", "HANGUP", "HANGUP_COMPLETE"],
+  ...["ANSWER", "BRIDGE", "CREATE", "EXECUTE", "EXECUTE_COMPLETE", "HANGUP", "HANGUP_COMPLETE"],
   ...["ORIGINATE", "PARK", "PROGRESS", "PROGRESS_MEDIA", "UNBRIDGE", "UNPARK"],
 ]
   .map((name) => `CHANNEL_${name}`)
