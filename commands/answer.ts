@@ -1,0 +1,24 @@
+import { CallwireError, noSuchCall } from "../src/errors.js";
+import * as wire from "../src/esl/wire.js";
+import { callId } from "../src/fields/text.js";
+import { defineCommand } from "../src/protocol/define-command.js";
+
+/** Answers an inbound call. Harmless on one that is already answered. */
+export class Answer extends defineCommand({
+  name: "answer",
+  summary: "Answer an inbound call.",
+  fields: { uuid: callId },
+  result: {},
+  example: { uuid: "3f2b8c1e" },
+  authorize: "owner",
+
+  // A job, since answering can wait on a DTLS handshake. Not an application, which would wait behind queued audio.
+  render: ({ uuid }, context) => wire.bgapi(context, "uuid_answer", uuid),
+
+  async run({ uuid }, line) {
+    const reply = await line.job();
+    if (reply.startsWith("+OK")) return {};
+    if ((await line.request(wire.api("uuid_exists", uuid))) === "false") throw noSuchCall(uuid);
+    throw new CallwireError("switch_error", `The switch could not answer the call: ${reply.trim()}`);
+  },
+}) {}

@@ -1,0 +1,23 @@
+import * as wire from "../src/esl/wire.js";
+import { callId, cause } from "../src/fields/text.js";
+import { defineCommand } from "../src/protocol/define-command.js";
+
+/** Ends a call. Resolves once it has ended and its recordings are closed. */
+export class Hangup extends defineCommand({
+  name: "hangup",
+  summary: "End a call.",
+  fields: { uuid: callId, cause: cause.default("NORMAL_CLEARING").describe("The hangup cause") },
+  result: {},
+  example: { uuid: "3f2b8c1e" },
+  log: ["cause"],
+  authorize: "owner",
+
+  render: ({ uuid, cause }) => wire.api("uuid_kill", uuid, cause),
+
+  async run(_hangup, line) {
+    const ended = line.until((event) => event.name === "CHANNEL_HANGUP_COMPLETE");
+    await line.request();
+    await ended;
+    return {};
+  },
+}) {}

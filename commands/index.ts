@@ -1,0 +1,10 @@
+export { Answer } from "./answer.js";
+export { Api } from "./api.js";
+export { Dial } from "./dial.js";
+export { GetVariable } from "./get-variable.js";
+export { Hangup } from "./hangup.js";
+export { Play } from "./play.js";
+export { Record, RecordCall } from "./record.js";
+export { RecordStop } from "./record-stop.js";
+export { SetVariable } from "./set-variable.js";
+export { Stop } from "./stop.js";

@@ -1,0 +1,37 @@
+import type * as z from "zod";
+import * as wire from "../src/esl/wire.js";
+import { audioList, playStatus } from "../src/fields/media.js";
+import { MAX_PIECES, playOn, playOptions } from "../src/fields/playing.js";
+import { callId } from "../src/fields/text.js";
+import { confineAudioList } from "../src/protocol/confine.js";
+import { defineCommand } from "../src/protocol/define-command.js";
+
+const piecesOf = (audio: z.output<typeof audioList>, loops: number | "forever"): string[] =>
+  Array.from({ length: loops === "forever" ? 1 : loops }, () => audio).flat();
+
+/** Plays audio after whatever is already queued on the call. Resolves when it has ended. */
+export class Play extends defineCommand({
+  name: "play",
+  summary: "Play audio, and wait until it has ended.",
+  fields: {
+    uuid: callId,
+    audio: audioList.describe("A path on the switch or a URL, or a list to play in order"),
+    ...playOptions,
+  },
+  check: ({ audio, loops }) =>
+    piecesOf(audio, loops).length > MAX_PIECES ? ["loops", `makes more than ${MAX_PIECES} pieces of audio`] : undefined,
+  result: { status: playStatus },
+  example: { uuid: "3f2b8c1e", audio: "welcome.wav" },
+  log: ["audio", "channels", "loops"],
+  authorize: ({ audio }, tenant) => ({ audio: confineAudioList(tenant, audio) }),
+
+  // One application each: the switch's own lists skip a missing file, and its loops end early on short audio.
+  render: ({ uuid, audio, loops }, context) => wire.executeEach(context, uuid, "playback", piecesOf(audio, loops)),
+
+  run: (play, line) =>
+    playOn(
+      line,
+      play,
+      (piece) => `The switch cannot play ${piecesOf(play.audio, play.loops)[piece]}. Check that it is there.`,
+    ),
+}) {}

@@ -1,0 +1,27 @@
+import * as z from "zod";
+import * as wire from "../src/esl/wire.js";
+import { recordingPath } from "../src/fields/media.js";
+import { confineWhich, pickRecordings, stopRecording, whichRecording } from "../src/fields/recording.js";
+import { callId } from "../src/fields/text.js";
+import { defineCommand } from "../src/protocol/define-command.js";
+
+/** Stops recording. Resolves once the file is closed; if it stopped several, with the oldest. */
+export class RecordStop extends defineCommand({
+  name: "record_stop",
+  summary: "Stop recording a call.",
+  fields: { uuid: callId, output: whichRecording },
+  result: { output: z.string(), durationMs: z.number() },
+  example: { uuid: "3f2b8c1e" },
+  log: ["output"],
+  authorize: confineWhich,
+
+  render: ({ uuid, output }) => wire.api("uuid_record", uuid, "stop", output ? recordingPath(output) : "all"),
+
+  async run({ uuid, output }, line) {
+    const [oldest, ...rest] = await pickRecordings(line, uuid, output);
+    // One at a time, because the length is reported in a variable that they share.
+    const durationMs = await stopRecording(line, uuid, oldest);
+    for (const path of rest) await stopRecording(line, uuid, path);
+    return { output: output ? recordingPath(output) : oldest, durationMs };
+  },
+}) {}

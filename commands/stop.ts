@@ -1,0 +1,31 @@
+import * as z from "zod";
+import * as wire from "../src/esl/wire.js";
+import { STOP_MARK } from "../src/fields/playing.js";
+import { callId } from "../src/fields/text.js";
+import { defineCommand } from "../src/protocol/define-command.js";
+
+/** Stops the call's audio and any `Gather`, whoever started them. They resolve as `stopped`. */
+export class Stop extends defineCommand({
+  name: "stop",
+  summary: "Stop the audio on a call, and any gather.",
+  fields: { uuid: callId, all: z.boolean().default(true).describe("Also drop the audio that is queued") },
+  result: {},
+  example: { uuid: "3f2b8c1e" },
+  log: ["all"],
+  authorize: "owner",
+
+  render: ({ uuid, all }) => wire.api("uuid_break", uuid, all ? "all" : undefined),
+
+  async run({ uuid, all }, line) {
+    const current = all ? undefined : line.call.stopCurrent();
+    if (current) return current.then(() => ({}));
+
+    if (all) line.call.expectFlush();
+    const oneEnded = all ? [] : [line.until((event) => event.name === "CHANNEL_EXECUTE_COMPLETE")];
+    await line.request();
+    // The switch reports nothing of what it dropped. Once this mark has run, all that was before it is gone.
+    const marked = line.execute(wire.execute(line.context, uuid, "eval", STOP_MARK), { keepTurn: true });
+    await Promise.race([...marked, ...oneEnded]);
+    return {};
+  },
+}) {}

@@ -1,0 +1,236 @@
+import { CallwireError, ignore, noSuchCall } from "../errors.js";
+import { type Requester, replyText } from "../esl/connection.js";
+import type { Frame } from "../esl/parser.js";
+import { api, headerOf, splitRequests } from "../esl/wire.js";
+import type { EventBody, SwitchEvent } from "../events.js";
+import {
+  Command,
+  type CommandDefaults,
+  callOf,
+  type RenderContext,
+  type ResultOf,
+  Runnable,
+} from "../protocol/command.js";
+import { nameOf } from "../protocol/define-command.js";
+import type { AppOutcome, Line, Step } from "../protocol/line.js";
+import type { CallState } from "./call-state.js";
+import type { Switch } from "./switch.js";
+
+/** What a line reports to whoever started it. */
+export interface LineOwner {
+  markSent(): void;
+  yieldTurn(): void;
+}
+
+type Subject = string | { room: string } | undefined;
+
+const REFUSAL = /^-(ERR|USAGE)/;
+const MISSING_CALL = /^-ERR (No such channel|invalid session id|Cannot locate session)/i;
+
+/** The {@link Line} of one running command. Once closed it sends nothing more, whatever the command still awaits. */
+export class ActiveLine implements Line, Requester {
+  readonly wire: string;
+  readonly context: RenderContext;
+  stopped = false;
+  settled = false;
+  readonly #command: object;
+  readonly #switch: Switch;
+  readonly #owner: LineOwner;
+  readonly #call: CallState | undefined;
+  #onClose: Set<() => void> | undefined;
+  #onStop: Set<() => void> | undefined;
+
+  constructor(command: object, target: Switch, defaults: CommandDefaults | undefined, owner: LineOwner) {
+    this.context = { id: target.newId(), defaults };
+    this.wire = Command.render(command, this.context);
+    this.#command = command;
+    this.#switch = target;
+    this.#owner = owner;
+    const uuid = callOf(command);
+    if (uuid !== undefined) target.link.follow?.("Unique-ID", uuid);
+    this.#call = uuid === undefined ? undefined : target.acquire(uuid);
+  }
+
+  /** Runs the command to its end. */
+  async start(): Promise<unknown> {
+    try {
+      return await Runnable.run(this.#command, this);
+    } finally {
+      this.close();
+    }
+  }
+
+  stop(): void {
+    if (this.stopped || this.settled) return;
+    this.stopped = true;
+    for (const listener of this.#onStop ?? []) listener();
+  }
+
+  close(): void {
+    if (this.settled) return;
+    this.settled = true;
+    for (const cleanUp of this.#onClose ?? []) cleanUp();
+    if (this.#call) this.#switch.release(this.#call);
+  }
+
+  markSent(): void {
+    this.#owner.markSent();
+  }
+
+  yieldTurn(): void {
+    this.#owner.yieldTurn();
+  }
+
+  get call(): CallState {
+    if (this.#call) return this.#call;
+    throw new CallwireError("invalid_command", `${nameOf(this.#command)} has no "uuid", so it has no call to act on.`);
+  }
+
+  async request(wire = this.wire): Promise<string> {
+    const reply = await this.exchange(wire);
+    // "no reply" is how the switch spells empty output.
+    if (reply === "-ERR no reply\n") return "";
+    if (!REFUSAL.test(reply)) return reply;
+    const uuid = this.#call?.uuid;
+    // Many commands fail in the same words whether or not the call exists.
+    if (uuid && (MISSING_CALL.test(reply) || (await this.exchange(api("uuid_exists", uuid))) === "false")) {
+      throw noSuchCall(uuid);
+    }
+    throw new CallwireError("switch_error", `The switch refused ${nameOf(this.#command)}: ${reply.trim()}`);
+  }
+
+  exchange(wire = this.wire, { slow = false } = {}): Promise<string> {
+    return new Promise((resolve, reject) => {
+      const requests = splitRequests(wire);
+      let unanswered = requests.length;
+      let refusal: string | undefined;
+      const lane = slow ? undefined : this.#call;
+      const answered = (reply: Frame): void => {
+        // An API command that the user may not run is refused by the socket, in a reply of the other kind.
+        const text = replyText(reply) + (reply.type === "command/reply" && wire.startsWith("api ") ? "\n" : "");
+        if (REFUSAL.test(text)) refusal ??= text;
+        if (--unanswered === 0) resolve(refusal ?? text);
+      };
+      for (const request of requests) {
+        this.#switch.send({ wire: request, requester: this, slow, resolve: answered, reject }, lane);
+      }
+    });
+  }
+
+  job(wire = this.wire): Promise<string> {
+    return new Promise((resolve, reject) => {
+      const id = headerOf(wire, "Job-UUID");
+      if (id === undefined)
+        throw new CallwireError("invalid_command", "A job needs an id: pass `wire.bgapi` the context.");
+      this.#switch.link.follow?.("Job-UUID", id);
+      this.#untilClosed(this.#switch.byJob.add(id, (event) => resolve(event.get("_body") ?? "")));
+      this.request(wire).catch(reject);
+      this.#switch.trunk?.waker?.burst();
+    });
+  }
+
+  execute(wire = this.wire, { keepTurn = false } = {}): Step<AppOutcome>[] {
+    const queue = this.call.apps;
+    const apps = queue.add(splitRequests(wire));
+    const accepted = this.request(wire).then(
+      () => {
+        if (!keepTurn) this.yieldTurn();
+      },
+      (error: unknown) => {
+        queue.remove(apps);
+        throw error;
+      },
+    );
+    this.#switch.trunk?.waker?.burst();
+    const cancel = (): void => queue.cancel(apps);
+    this.onStop(cancel);
+    void Promise.all(apps.map((app) => app.outcome)).then(() => this.#onStop?.delete(cancel));
+    return apps.map((app) => {
+      const outcome = accepted.then(() => app.outcome);
+      outcome.catch(ignore);
+      return Object.assign(outcome, { stop: () => queue.cancel([app]) });
+    });
+  }
+
+  run<C extends object>(command: C): Step<ResultOf<C>> {
+    // A step on another call says nothing of when this call's next command may start.
+    const sameCall = callOf(command) === this.#call?.uuid;
+    const owner = { markSent: () => this.markSent(), yieldTurn: sameCall ? () => this.yieldTurn() : ignore };
+    const step = new ActiveLine(command, this.#switch, this.context.defaults, owner);
+    const stop = (): void => step.stop();
+    const detach = this.#untilClosed(() => step.close());
+    this.onStop(stop);
+    const result = step.start().finally(() => {
+      detach();
+      this.#onStop?.delete(stop);
+    });
+    result.catch(ignore);
+    // As in `send`: a command's `run` is checked against its result type where it is defined.
+    return Object.assign(result as Promise<ResultOf<C>>, { stop });
+  }
+
+  on(listener: (event: SwitchEvent) => void, subject?: Subject): () => void {
+    const { link, byCall, byRoom } = this.#switch;
+    const key = typeof subject === "object" ? subject.room : (subject ?? this.call.uuid);
+    link.follow?.(typeof subject === "object" ? "Conference-Name" : "Unique-ID", key);
+    return this.#untilClosed((typeof subject === "object" ? byRoom : byCall).add(key, listener));
+  }
+
+  until(matches: (event: SwitchEvent) => boolean, subject?: Subject): Promise<SwitchEvent> {
+    this.#switch.trunk?.waker?.burst();
+    const awaited = new Promise<SwitchEvent>((resolve, reject) => {
+      const stopListening = this.on((event) => {
+        if (matches(event)) resolve(event);
+        else if (event.name === "CHANNEL_HANGUP_COMPLETE") reject(noSuchCall(event.get("Unique-ID") ?? ""));
+        else return;
+        stopListening();
+      }, subject);
+    });
+    // The command may fail first, and never await it.
+    awaited.catch(ignore);
+    return awaited;
+  }
+
+  onStop(listener: () => void): void {
+    if (this.stopped) return listener();
+    this.#onStop ??= new Set();
+    this.#onStop.add(listener);
+  }
+
+  after(ms: number, run: () => void): () => void {
+    const cancel = this.#untilClosed(
+      this.#switch.clock.after(ms, () => {
+        cancel();
+        run();
+      }),
+    );
+    return cancel;
+  }
+
+  awaitKeys({ secret = false } = {}): void {
+    const { call } = this;
+    if (secret) call.secrets = Math.max(call.secrets, 0) + 1;
+    const release = this.#switch.trunk?.waker?.hold();
+    this.#untilClosed(() => {
+      if (secret) call.secrets--;
+      release?.();
+    });
+  }
+
+  emit(event: EventBody): void {
+    if (!this.settled) this.#switch.emit(event);
+  }
+
+  /** Runs `cleanUp` once: when the line closes, or when the returned function is called. */
+  #untilClosed(cleanUp: () => void): () => void {
+    if (this.settled) {
+      cleanUp();
+      return ignore;
+    }
+    this.#onClose ??= new Set();
+    const pending = this.#onClose;
+    const once = (): void => void (pending.delete(once) && cleanUp());
+    pending.add(once);
+    return once;
+  }
+}

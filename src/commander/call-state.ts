@@ -1,0 +1,92 @@
+import type { Clock } from "../clock.js";
+import type { Lane } from "../esl/trunk.js";
+import type { SwitchEvent } from "../events.js";
+import type { CallMemory } from "../protocol/line.js";
+import { AppQueue } from "./app-queue.js";
+import { KeyBuffer } from "./keypad.js";
+
+/** What a call's state needs of its switch. */
+export interface CallHost {
+  readonly clock: Clock;
+  newId(): string;
+  tell(wire: string, lane: Lane): void;
+}
+
+/** Steps of a call that are published once, however often the switch reports them. */
+export type Milestone = "initiated" | "parked" | "ringing" | "answered";
+
+/** Everything a Commander keeps for one call. The larger parts are made on first use. */
+export class CallState implements CallMemory, Lane {
+  readonly uuid: string;
+  connection: Lane["connection"];
+  unanswered = 0;
+  /** Whether the switch has sent an event for it, and so will send the one that ends it. */
+  live = false;
+  /** Commands that are using it. */
+  users = 0;
+  /** Commands that are taking secret keys; -1 stands for none so far. */
+  secrets = -1;
+  readonly #host: CallHost;
+  readonly #passed: Milestone[] = [];
+  #apps: AppQueue | undefined;
+  #keypad: KeyBuffer | undefined;
+  #notes: Map<string, string> | undefined;
+
+  constructor(uuid: string, host: CallHost) {
+    this.uuid = uuid;
+    this.#host = host;
+  }
+
+  get apps(): AppQueue {
+    const host = this.#host;
+    this.#apps ??= new AppQueue(
+      this.uuid,
+      (wire) => host.tell(wire, this),
+      () => host.newId(),
+    );
+    return this.#apps;
+  }
+
+  get keypad(): KeyBuffer {
+    this.#keypad ??= new KeyBuffer(this.#host.clock);
+    return this.#keypad;
+  }
+
+  get notes(): Map<string, string> {
+    this.#notes ??= new Map();
+    return this.#notes;
+  }
+
+  /** Whether nothing would be lost by forgetting it. */
+  get disposable(): boolean {
+    return !this.live && this.users === 0 && this.#apps?.empty !== false;
+  }
+
+  hasPassed(milestone: Milestone): boolean {
+    return this.#passed.includes(milestone);
+  }
+
+  /** True the first time only. */
+  pass(milestone: Milestone): boolean {
+    return !this.hasPassed(milestone) && this.#passed.push(milestone) > 0;
+  }
+
+  expectFlush(): void {
+    this.#apps?.expectFlush();
+  }
+
+  stopCurrent(): Promise<unknown> | undefined {
+    return this.#apps?.cancelCurrent();
+  }
+
+  /** Forgets the queued applications, whose events may have been missed. */
+  loseTrack(): void {
+    this.#apps?.end(false);
+  }
+
+  handle(event: SwitchEvent): void {
+    if (event.name === "DTMF") this.keypad.press(event.get("DTMF-Digit") ?? "");
+    else if (event.name === "CHANNEL_HANGUP_COMPLETE") this.#apps?.end(true);
+    else this.#apps?.handle(event);
+  }
+}

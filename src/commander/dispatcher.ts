@@ -1,0 +1,179 @@
+import { MAX_DELAY_MS } from "../clock.js";
+import { CallwireError, hasCode } from "../errors.js";
+import type { CallEvent } from "../events.js";
+import { type Logger, stderrLogger } from "../log.js";
+import type { Principal } from "../protocol/authorizable.js";
+import { Command, callOf, type ResultOf } from "../protocol/command.js";
+import { reveal } from "../protocol/confine.js";
+import { callsOf, nameOf } from "../protocol/define-command.js";
+import { Loggable } from "../protocol/loggable.js";
+import { authorize } from "./authorize.js";
+import { Broadcast, type StreamOptions } from "./event-stream.js";
+import { type Turn, Turns } from "./turns.js";
+
+export interface SendOptions {
+  /**
+   * Stops the work on the call: audio ends as `stopped`, a dial as `cancelled`. If nothing has been sent yet, `send`
+   * rejects with the signal's reason.
+   */
+  readonly signal?: AbortSignal | undefined;
+  /** Stops the work likewise after this long, and rejects with `timeout`. */
+  readonly timeoutMs?: number | undefined;
+  /** On whose behalf. Without one, anything may be sent. */
+  readonly principal?: Principal | undefined;
+}
+
+/** A command that has been authorized, on its way to the switch. */
+export interface Dispatch extends SendOptions {
+  readonly command: object;
+  /** The command's name, such as `play`. */
+  readonly name: string;
+}
+
+/**
+ * Wraps dispatch. `next()` sends the command, and `next(other)` another in its place, unchecked. The command keeps its
+ * place in the call's order meanwhile, so a middleware must not await `send` on that call before it calls `next`.
+ */
+export type Middleware = (dispatch: Dispatch, next: (command?: object) => Promise<unknown>) => Promise<unknown>;
+
+export interface DispatcherOptions {
+  /** A pino logger. If unset, warnings and errors go to standard error. Each command is logged at `info`. */
+  readonly logger?: Logger | undefined;
+  /** Unsettled commands at once, beyond which `send` rejects with `overloaded`; 50,000 if unset. */
+  readonly maxPending?: number | undefined;
+}
+
+/** How long `close` waits for short commands, such as a `Hangup` that nobody awaited. */
+const CLOSE_GRACE_MS = 2000;
+
+/** The one path that every command takes, whatever carries it: authorize, middleware, perform, log. */
+export abstract class Dispatcher {
+  readonly logger: Logger;
+  protected readonly broadcast: Broadcast<CallEvent>;
+  readonly #turns = new Turns();
+  readonly #maxPending: number;
+  #middleware: readonly Middleware[] = [];
+  #pending = 0;
+  #closing: Promise<void> | undefined;
+
+  constructor({ logger = stderrLogger(), maxPending = 50_000 }: DispatcherOptions) {
+    this.logger = logger;
+    this.#maxPending = maxPending;
+    this.broadcast = new Broadcast((error) => logger.error({ err: error }, "an event listener threw"));
+  }
+
+  /** Renders the command when its turn comes, sends it, and awaits the outcome. Must release the turn. */
+  protected abstract perform(command: object, options: SendOptions, turn: Turn): Promise<unknown>;
+
+  /** Drops the connection and settles whatever is still pending. */
+  protected abstract disconnect(): void | Promise<void>;
+
+  /** Sends a command, and resolves with what happened on the call. */
+  async send<C extends object>(command: C, options: SendOptions = {}): Promise<ResultOf<C>> {
+    const { principal } = options;
+    const started = performance.now();
+    let turn: Turn | undefined;
+    this.#pending++;
+    try {
+      this.#admit(command, options);
+      const allowed = principal ? authorize(command, principal) : command;
+      turn = this.#reserve(allowed);
+      const result = await this.#through(allowed, options, turn);
+      this.#log(command, principal, started, result);
+      // A command's `run` is checked against its result type where it is defined.
+      return (principal && !principal.operator ? reveal(principal, result) : result) as ResultOf<C>;
+    } catch (error) {
+      this.#log(command, principal, started, undefined, error);
+      throw error;
+    } finally {
+      this.#pending--;
+      turn?.release();
+    }
+  }
+
+  /** Adds middleware. The first added is the outermost. */
+  use(middleware: Middleware): this {
+    this.#middleware = [...this.#middleware, middleware];
+    return this;
+  }
+
+  /** Every event from now on, until the Commander is closed. */
+  events(options?: StreamOptions): AsyncIterableIterator<CallEvent> {
+    return this.broadcast.stream(options);
+  }
+
+  /** Calls `listener` with each event, unbuffered, and `onEnd` when they stop. Returns the function that stops it. */
+  onEvent(listener: (event: CallEvent) => void, onEnd?: (error?: Error) => void): () => void {
+    return this.broadcast.subscribe(listener, onEnd);
+  }
+
+  /** Commands that have not settled. */
+  get pending(): number {
+    return this.#pending;
+  }
+
+  /** Lets short commands finish, settles the rest as `outcome_unknown`, and disconnects. Calls stay up. */
+  close(): Promise<void> {
+    this.#closing ??= this.#turns.idle(CLOSE_GRACE_MS).then(async () => {
+      await this.disconnect();
+      this.broadcast.end();
+    });
+    return this.#closing;
+  }
+
+  #admit(command: object, { signal, timeoutMs }: SendOptions): void {
+    if (Command.implFor(command) === undefined) {
+      const problem = `Protocol Command is not implemented for ${nameOf(Object(command))}`;
+      throw new CallwireError("invalid_command", `${problem}. Send a command, such as new Play({ ... }).`);
+    }
+    if (timeoutMs !== undefined && !(timeoutMs > 0 && timeoutMs <= MAX_DELAY_MS)) {
+      const field = "timeoutMs";
+      throw new CallwireError("invalid_command", `"${field}" must be from 1 to ${MAX_DELAY_MS}.`, { field });
+    }
+    signal?.throwIfAborted();
+    if (this.#closing) throw new CallwireError("unavailable", "This Commander is closed. Connect again.");
+    if (this.#pending > this.#maxPending) {
+      throw new CallwireError("overloaded", `${this.#maxPending} commands are unsettled. Retry, or raise maxPending.`);
+    }
+  }
+
+  #reserve(command: object): Turn {
+    const { existing, created } = callsOf(command);
+    return this.#turns.reserve(created === undefined ? existing : [...existing, created]);
+  }
+
+  #through(command: object, options: SendOptions, reserved: Turn): Promise<unknown> {
+    const chain = this.#middleware;
+    if (chain.length === 0) return this.perform(command, options, reserved);
+    let unused: Turn | undefined = reserved;
+    const step = async (index: number, current: object): Promise<unknown> => {
+      const middleware = chain[index];
+      if (middleware) {
+        return middleware({ ...options, command: current, name: nameOf(current) }, (other = current) =>
+          step(index + 1, other),
+        );
+      }
+      const turn = unused ?? this.#reserve(current);
+      unused = undefined;
+      return this.perform(current, options, turn);
+    };
+    return step(0, command);
+  }
+
+  #log(command: object, principal: Principal | undefined, started: number, result: unknown, error?: unknown): void {
+    const level = hasCode(error, "forbidden") ? "warn" : "info";
+    if (!this.logger.isLevelEnabled(level)) return;
+    const failure = error instanceof CallwireError ? error.code : error instanceof Error ? error.name : "error";
+    const entry = {
+      command: nameOf(Object(command)),
+      uuid: callOf(Object(command)),
+      principal: principal?.name,
+      durationMs: Math.round((performance.now() - started) * 10) / 10,
+      // Only the status: the rest of a result can be a PIN or a variable's value.
+      result: error === undefined ? (Reflect.get(Object(result), "status") ?? "ok") : failure,
+      reason: hasCode(error, "forbidden") ? error.message : undefined,
+      fields: Loggable.fields(command),
+    };
+    this.logger[level](entry, "command");
+  }
+}

@@ -1,0 +1,22 @@
+/** Listeners by key. A key is gone with its last listener, so there are no more than running commands have added. */
+export class Listeners<T> {
+  readonly #byKey = new Map<string, Set<(item: T) => void>>();
+
+  get size(): number {
+    return this.#byKey.size;
+  }
+
+  /** Returns the function that removes it. */
+  add(key: string, listener: (item: T) => void): () => void {
+    const listeners = this.#byKey.get(key) ?? new Set();
+    this.#byKey.set(key, listeners.add(listener));
+    return () => {
+      if (listeners.delete(listener) && listeners.size === 0) this.#byKey.delete(key);
+    };
+  }
+
+  notify(key: string | undefined, item: T): void {
+    const listeners = key === undefined ? undefined : this.#byKey.get(key);
+    if (listeners) for (const listener of [...listeners]) listener(item);
+  }
+}

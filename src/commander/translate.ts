@@ -1,0 +1,116 @@
+import type { CallEvent, CallParties, EventBody, EventFields, SwitchEvent } from "../events.js";
+import type { CallState } from "./call-state.js";
+
+/**
+ * The switch's events that commands and typed events are built on. CHANNEL_HANGUP is not among them: it comes before
+ * the last recording and playback are reported, and CHANNEL_HANGUP_COMPLETE comes after.
+ */
+const EVENTS = [
+  "CHANNEL_CREATE CHANNEL_PROGRESS CHANNEL_PROGRESS_MEDIA CHANNEL_ANSWER CHANNEL_PARK CHANNEL_HANGUP_COMPLETE",
+  "CHANNEL_EXECUTE CHANNEL_EXECUTE_COMPLETE CHANNEL_BRIDGE CHANNEL_UNBRIDGE CHANNEL_HOLD CHANNEL_UNHOLD",
+  "DTMF PLAYBACK_START PLAYBACK_STOP RECORD_START RECORD_STOP BACKGROUND_JOB",
+];
+
+/** The request that subscribes to them, and to `extra`: event names in capitals, or CUSTOM subclasses. */
+export function subscription(extra: readonly string[]): string {
+  const isName = (word: string): boolean => /^[A-Z_]+$/.test(word);
+  const names = extra.filter((word) => isName(word) && word !== "CUSTOM");
+  const subclasses = extra.filter((word) => !isName(word));
+  // Every word after CUSTOM is taken for a subclass.
+  return `event json ${[...EVENTS, ...names, "CUSTOM", "conference::maintenance", ...subclasses].join(" ")}\n\n`;
+}
+
+/** The typed events that one switch event stands for. `call` is undefined once the call has ended. */
+export function translate(event: SwitchEvent, uuid: string, call: CallState | undefined): EventBody[] {
+  switch (event.name) {
+    case "CHANNEL_CREATE":
+      return call?.pass("initiated") ? [{ type: "call.initiated", uuid, ...partiesOf(event) }] : [];
+    case "CHANNEL_PARK": {
+      // A call parks again after each bridge. One that began before we listened may be somebody's already.
+      const fresh = call?.hasPassed("initiated") && call.pass("parked") && event.get("Call-Direction") === "inbound";
+      return fresh ? [{ type: "call.parked", uuid, ...partiesOf(event) }] : [];
+    }
+    case "CHANNEL_PROGRESS":
+    case "CHANNEL_PROGRESS_MEDIA":
+      return !call?.hasPassed("answered") && call?.pass("ringing") ? [{ type: "call.ringing", uuid }] : [];
+    case "CHANNEL_ANSWER":
+      return call?.pass("answered") ? [{ type: "call.answered", uuid }] : [];
+    case "CHANNEL_BRIDGE":
+      return forBothLegs("call.bridged", event, uuid);
+    case "CHANNEL_UNBRIDGE":
+      return forBothLegs("call.unbridged", event, uuid);
+    case "CHANNEL_HOLD":
+      return [{ type: "call.held", uuid }];
+    case "CHANNEL_UNHOLD":
+      return [{ type: "call.unheld", uuid }];
+    case "CHANNEL_HANGUP_COMPLETE":
+      return call ? [{ type: "call.hangup", uuid, ...endingOf(event) }] : [];
+    case "DTMF":
+      return call && call.secrets > 0 ? [] : [{ type: "dtmf.received", uuid, digit: event.get("DTMF-Digit") ?? "" }];
+    case "PLAYBACK_START":
+      return [{ type: "playback.started", uuid, audio: audioOf(event) }];
+    case "PLAYBACK_STOP": {
+      const finished = event.get("Answer-State") === "hangup" ? "hangup" : "completed";
+      const status = event.get("Playback-Status") === "break" ? "stopped" : finished;
+      return [{ type: "playback.ended", uuid, audio: audioOf(event), status }];
+    }
+    case "RECORD_START":
+      return [{ type: "recording.started", uuid, output: event.get("Record-File-Path") ?? "" }];
+    case "RECORD_STOP": {
+      const durationMs = Number(event.get("variable_record_ms") ?? 0);
+      return [{ type: "recording.saved", uuid, output: event.get("Record-File-Path") ?? "", durationMs }];
+    }
+    case "CUSTOM": {
+      const [action, room] = [event.get("Action"), event.get("Conference-Name")];
+      if (room === undefined || (action !== "add-member" && action !== "del-member")) return [];
+      return [{ type: action === "add-member" ? "conference.joined" : "conference.left", uuid, room }];
+    }
+    default:
+      return [];
+  }
+}
+
+/** Gives an event its id and time. */
+export function stamp(body: EventBody, id: string, epochMs: number): CallEvent {
+  return { id, time: new Date(epochMs).toISOString(), ...body };
+}
+
+function partiesOf(event: SwitchEvent): CallParties {
+  return {
+    direction: event.get("Call-Direction") === "inbound" ? "inbound" : "outbound",
+    from: event.get("Caller-Caller-ID-Number") ?? "",
+    to: event.get("Caller-Destination-Number") ?? "",
+    callerName: event.get("Caller-Caller-ID-Name") ?? "",
+  };
+}
+
+function endingOf(event: SwitchEvent): Omit<EventFields["call.hangup"], "uuid"> {
+  const disposition = event.get("variable_sip_hangup_disposition");
+  const sipStatus = Number(event.get("variable_sip_term_status"));
+  return {
+    cause: event.get("Hangup-Cause") ?? "UNKNOWN",
+    ...(disposition && { hungUpBy: disposition.startsWith("recv") ? "remote" : "local" }),
+    ...(sipStatus > 0 && { sipStatus }),
+  };
+}
+
+/** The switch reports a bridge on one leg only. */
+function forBothLegs(type: "call.bridged" | "call.unbridged", event: SwitchEvent, uuid: string): EventBody[] {
+  const other = otherLegOf(event, uuid);
+  if (other === undefined) return [];
+  return [
+    { type, uuid, other },
+    { type, uuid: other, other: uuid },
+  ];
+}
+
+/** The second call of a CHANNEL_BRIDGE or CHANNEL_UNBRIDGE. */
+export function otherLegOf(event: SwitchEvent, uuid: string): string | undefined {
+  const legs = [event.get("Bridge-A-Unique-ID"), event.get("Bridge-B-Unique-ID"), event.get("Other-Leg-Unique-ID")];
+  return legs.find((leg) => leg !== undefined && leg !== uuid);
+}
+
+function audioOf(event: SwitchEvent): string {
+  const path = event.get("Playback-File-Path") ?? "";
+  return path.startsWith("tts://") ? "speech" : path;
+}

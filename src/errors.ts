@@ -1,0 +1,52 @@
+/** Each error code, with its HTTP status and the CLI's exit code. */
+export const ERROR_CODES = {
+  invalid_command: { http: 422, exit: 2 },
+  unauthenticated: { http: 401, exit: 4 },
+  forbidden: { http: 403, exit: 4 },
+  no_such_call: { http: 404, exit: 1 },
+  media_error: { http: 422, exit: 1 },
+  switch_error: { http: 502, exit: 1 },
+  unavailable: { http: 503, exit: 3 },
+  overloaded: { http: 429, exit: 3 },
+  outcome_unknown: { http: 502, exit: 3 },
+  timeout: { http: 504, exit: 3 },
+} as const;
+
+/** What kind of fault a {@link CallwireError} is. */
+export type ErrorCode = keyof typeof ERROR_CODES;
+
+/**
+ * A fault. What merely happens to a call (busy, a hangup during audio) is a `status` in the result instead.
+ * After `unavailable` and `overloaded` nothing was sent, so a retry is safe. After `outcome_unknown` and `timeout`
+ * the command may have run.
+ */
+export class CallwireError extends Error {
+  override readonly name = "CallwireError";
+  readonly code: ErrorCode;
+  /** The field at fault, when there is one. */
+  readonly field: string | undefined;
+
+  constructor(code: ErrorCode, message: string, options: { field?: string | undefined; cause?: unknown } = {}) {
+    super(message, "cause" in options ? { cause: options.cause } : undefined);
+    this.code = code;
+    this.field = options.field;
+  }
+}
+
+/** Whether `error` is a CallwireError with this code. */
+export function hasCode(error: unknown, code: ErrorCode): error is CallwireError {
+  return error instanceof CallwireError && error.code === code;
+}
+
+/** Worded the same for a call that ended, never existed or is another tenant's, so that they cannot be told apart. */
+export function noSuchCall(uuid: string): CallwireError {
+  return new CallwireError("no_such_call", `There is no call ${uuid}: it has ended or never existed. Check the id.`);
+}
+
+/** The message of anything thrown. */
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** For a promise whose failure is reported elsewhere, or no longer matters to anyone. */
+export function ignore(): void {}

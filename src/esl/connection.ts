@@ -1,0 +1,172 @@
+import type { Socket } from "node:net";
+import { CallwireError, messageOf } from "../errors.js";
+import type { SwitchEvent } from "../events.js";
+import { Queue } from "../queue.js";
+import { eventIn } from "./event.js";
+import { type Frame, FrameParser, headerIn, notEsl } from "./parser.js";
+
+/** On whose behalf a request is made. */
+export interface Requester {
+  /** Once true, a request that is still waiting is not written. */
+  readonly settled: boolean;
+  /** Called as a request is written. */
+  markSent(): void;
+}
+
+/** One request, and where its reply goes. */
+export interface Request {
+  readonly wire: string;
+  readonly requester?: Requester | undefined;
+  /** The switch may take any time over it, so silence meanwhile is no sign of a dead socket. */
+  readonly slow?: boolean | undefined;
+  resolve(reply: Frame): void;
+  reject(error: CallwireError): void;
+}
+
+export interface ConnectionHandlers {
+  onEvent?(event: SwitchEvent): void;
+  /** A frame that is neither a reply nor an event, such as the greeting. */
+  onNotice?(frame: Frame): void;
+  onClose?(error: Error): void;
+}
+
+/** Requests written to one socket and not yet answered. The rest wait here, where they can still be withdrawn. */
+export const MAX_IN_FLIGHT = 128;
+
+/** What a reply says. */
+export function replyText(reply: Frame): string {
+  return reply.type === "api/response" ? reply.body.toString() : (headerIn(reply.head, "Reply-Text") ?? "");
+}
+
+/**
+ * One socket to the switch, with its requests pipelined. Replies carry no id and come in order, so a request keeps its
+ * place in the queue even after its sender has given up on it.
+ */
+export class Connection {
+  handlers: ConnectionHandlers = {};
+  readonly #socket: Socket;
+  /** Bounded by the Commander's limit on unsettled commands. */
+  readonly #unsent = new Queue<Request>();
+  readonly #awaiting = new Queue<Request>();
+  #slow = 0;
+  #flushing = false;
+  #heard = 0;
+  #closedBy: Error | undefined;
+
+  constructor(socket: Socket) {
+    this.#socket = socket.setNoDelay(true).setKeepAlive(true, 10_000);
+    const parser = new FrameParser((frame) => this.#receive(frame));
+    socket.on("data", (chunk: Buffer) => {
+      this.#heard += chunk.length;
+      try {
+        parser.push(chunk);
+      } catch (error) {
+        this.close(error instanceof Error ? error : new Error(messageOf(error)));
+      }
+    });
+    socket.on("drain", () => this.#flush());
+    socket.on("error", (error) => this.close(error));
+    socket.on("close", () => this.close(new Error("the switch closed the connection")));
+  }
+
+  /** Requests not yet answered. */
+  get load(): number {
+    return this.#unsent.length + this.#awaiting.length;
+  }
+
+  /** Whether a slow request is among them. */
+  get blocked(): boolean {
+    return this.#slow > 0;
+  }
+
+  /** Bytes received so far. */
+  get heard(): number {
+    return this.#heard;
+  }
+
+  send(request: Request): void {
+    if (this.#closedBy) return request.reject(neverSent(this.#closedBy));
+    if (request.slow) this.#slow++;
+    this.#unsent.push(request);
+    this.#flushSoon();
+  }
+
+  /** Sends one request and gives its reply. */
+  ask(wire: string): Promise<Frame> {
+    return new Promise((resolve, reject) => this.send({ wire, resolve, reject }));
+  }
+
+  /** Makes the switch look for events now, not at its next 20 ms poll. Requests are written whole, so it splits none. */
+  wake(): void {
+    if (!this.#closedBy && this.#socket.writableLength === 0) this.#socket.write("\n");
+  }
+
+  close(reason: Error): void {
+    if (this.#closedBy) return;
+    this.#closedBy = reason;
+    this.#socket.destroy();
+    this.handlers.onClose?.(reason);
+    for (const request of this.#awaiting.drain()) request.reject(answerLost(reason));
+    for (const request of this.#unsent.drain()) request.reject(neverSent(reason));
+  }
+
+  /** Everything sent in one turn of the event loop goes out in one write. */
+  #flushSoon(): void {
+    if (this.#flushing) return;
+    this.#flushing = true;
+    process.nextTick(() => {
+      this.#flushing = false;
+      this.#flush();
+    });
+  }
+
+  #flush(): void {
+    if (this.#socket.writableNeedDrain) return;
+    let batch = "";
+    while (this.#awaiting.length < MAX_IN_FLIGHT) {
+      const request = this.#unsent.shift();
+      if (request === undefined) break;
+      if (request.requester?.settled) {
+        if (request.slow) this.#slow--;
+        request.reject(neverSent(new Error("its command had already settled")));
+        continue;
+      }
+      request.requester?.markSent();
+      this.#awaiting.push(request);
+      batch += request.wire;
+    }
+    if (batch !== "") this.#socket.write(batch);
+  }
+
+  #receive(frame: Frame): void {
+    if (this.#closedBy) return;
+    // A denied `api` is answered as a command/reply, so both kinds share one queue.
+    if (frame.type === "api/response" || frame.type === "command/reply") {
+      const request = this.#awaiting.shift();
+      if (request === undefined) throw notEsl("a reply came that nothing had asked for");
+      if (request.slow) this.#slow--;
+      request.resolve(frame);
+      if (this.#unsent.length > 0) this.#flushSoon();
+      return;
+    }
+    const event = eventIn(frame);
+    if (event) this.handlers.onEvent?.(event);
+    else this.handlers.onNotice?.(frame);
+  }
+}
+
+/** For a command that was not written, and is safe to retry. */
+export function neverSent(reason: Error): CallwireError {
+  const message = `The command was not sent: ${clause(reason)}. It is safe to retry.`;
+  return new CallwireError("unavailable", message, { cause: reason });
+}
+
+/** For a command that was written, and whose outcome will not be heard. */
+export function answerLost(reason: Error): CallwireError {
+  const message = `The command was sent, but its outcome was lost: ${clause(reason)}. Check the call before retrying.`;
+  return new CallwireError("outcome_unknown", message, { cause: reason });
+}
+
+function clause(reason: Error): string {
+  return reason.message.replace(/\.$/, "");
+}

@@ -1,0 +1,89 @@
+import { ignore } from "../errors.js";
+import type { SwitchEvent } from "../events.js";
+import type { Connection, Request } from "./connection.js";
+import { Waker } from "./waker.js";
+
+/** Keeps one call's requests in order: while any is unanswered, the next takes the same socket. */
+export interface Lane {
+  connection: Connection | undefined;
+  unanswered: number;
+}
+
+export interface TrunkOptions {
+  /** The switch counts as gone when a socket has been silent for this long, although it was asked something. */
+  readonly heartbeatMs: number;
+  readonly wake: boolean;
+  onEvent(event: SwitchEvent): void;
+  onClose(reason: Error): void;
+}
+
+/** Checks per heartbeat deadline. An idle socket is pinged at the second. */
+const CHECKS = 5;
+/** Every user may send this, whatever `esl-allowed-api` says, and any reply at all is a sign of life. */
+const PING = "api uptime\n\n";
+
+/** The sockets to one switch, from login until any of them fails. Then all close: a gap in events spoils them all. */
+export class Trunk {
+  readonly waker: Waker | undefined;
+  readonly #commands: readonly [Connection, ...Connection[]];
+  readonly #silences: Map<Connection, { heard: number; checks: number }>;
+  readonly #options: TrunkOptions;
+  readonly #heartbeat: NodeJS.Timeout;
+  #closed = false;
+
+  constructor(events: Connection, commands: readonly [Connection, ...Connection[]], options: TrunkOptions) {
+    this.#commands = commands;
+    this.#options = options;
+    this.#silences = new Map([events, ...commands].map((connection) => [connection, { heard: 0, checks: 0 }]));
+    this.waker = options.wake ? new Waker(events) : undefined;
+    this.#heartbeat = setInterval(() => this.#check(), options.heartbeatMs / CHECKS);
+    const onClose = (reason: Error): void => this.close(reason);
+    for (const connection of commands) connection.handlers = { onClose };
+    events.handlers = { onClose, onEvent: options.onEvent };
+  }
+
+  send(request: Request, lane?: Lane): void {
+    const connection = lane?.connection ?? this.#choose(request.slow === true);
+    if (lane === undefined) return connection.send(request);
+    lane.connection = connection;
+    lane.unanswered++;
+    const leaving =
+      <T>(settle: (outcome: T) => void) =>
+      (outcome: T): void => {
+        if (--lane.unanswered === 0) lane.connection = undefined;
+        settle(outcome);
+      };
+    connection.send({ ...request, resolve: leaving(request.resolve), reject: leaving(request.reject) });
+  }
+
+  close(reason: Error): void {
+    if (this.#closed) return;
+    this.#closed = true;
+    clearInterval(this.#heartbeat);
+    this.waker?.stop();
+    this.#options.onClose(reason);
+    for (const connection of this.#silences.keys()) connection.close(reason);
+  }
+
+  /** A socket serves one request at a time. Slow ones stay off the first, and the others stay clear of slow ones. */
+  #choose(slow: boolean): Connection {
+    let best = this.#commands[slow ? 1 : 0] ?? this.#commands[0];
+    for (const connection of this.#commands) {
+      const eligible = slow ? connection !== this.#commands[0] : !connection.blocked;
+      if (eligible && connection.load < best.load) best = connection;
+    }
+    return best;
+  }
+
+  /** Counts checks rather than time, so that a stall in this process is not blamed on the switch. */
+  #check(): void {
+    for (const [connection, silence] of this.#silences) {
+      silence.checks = connection.heard === silence.heard && !connection.blocked ? silence.checks + 1 : 0;
+      silence.heard = connection.heard;
+      if (silence.checks >= CHECKS - 1) {
+        return this.close(new Error(`the switch did not answer a heartbeat within ${this.#options.heartbeatMs} ms`));
+      }
+      if (silence.checks > 0 && connection.load === 0) connection.ask(PING).catch(ignore);
+    }
+  }
+}

@@ -1,0 +1,39 @@
+import * as z from "zod";
+import { hazardIn } from "../esl/quote.js";
+import { never, notEmpty, type Rule, textWhere } from "./text.js";
+
+const pathRules: Rule[] = [
+  notEmpty,
+  hazardIn,
+  never(/^\s|\s$/, "must not start or end with a space"),
+  never(/^([{[]|%.?\[)/su, "must not start with {, [ or %[, which the switch reads as parameters"),
+];
+
+/** The rule for anything that goes to `playback`. */
+export const noOffset: Rule = never(/@@/, 'must not contain "@@", which the switch reads as an offset');
+
+/** One piece of audio: a path on the switch, or a URL such as `tone_stream://...` or `https://...`. */
+export const audio = textWhere(
+  ...pathRules,
+  noOffset,
+  never(/^(say|phrase):/i, 'must not start with "say:" or "phrase:"; use speak or execute'),
+);
+
+/** Audio, or a list to play in order. */
+export const audioList = z.union([audio, z.array(audio).min(1).max(100).readonly()]);
+
+/** A path on the switch to record to. */
+export const output = textWhere(...pathRules, never(/[/\\]$/, "must name a file, not a folder"));
+
+/** The path of a recording as the switch will know it. Without an extension it would hold raw codec data. */
+export function recordingPath(path: string, format = "wav"): string {
+  return /\.\w+$/.test(path) ? path : `${path}.${format}`;
+}
+
+/** Whether an event's path is this one, which the switch may have put its `sound_prefix` in front of. */
+export function isPath(reported: string | undefined, path: string): boolean {
+  return reported === path || (!path.startsWith("/") && reported?.endsWith(`/${path}`) === true);
+}
+
+/** How audio ended. */
+export const playStatus = z.enum(["completed", "stopped", "hangup"]);

@@ -1,0 +1,76 @@
+import { createRequire } from "node:module";
+import type { parsePhoneNumberFromString } from "libphonenumber-js";
+import * as z from "zod";
+import { hazardIn } from "../esl/quote.js";
+
+type Reading = { readonly value: string } | { readonly problem: string };
+
+const PLAIN = /^(\+\d{3,20}|[\d*#]{1,40}|[A-Za-z][\w.-]{0,63})$/;
+const SIP_URI = /^sips?:([\w.!~*+%()=&-]+@)?([\w.-]+|\[[\da-f:]+\])(:\d{1,5})?(;[\w.-]+(=[\w.:+-]+)?)*$/i;
+const DIAL_STRING = /^[a-z_]+\/[\w.!~*#+%=@:;/-]+$/;
+
+/** A phone number as people type it, as digits. One that could mean two numbers is refused. */
+function readNumber(typed: string): Reading {
+  if (PLAIN.test(typed)) return { value: typed };
+  const [bare = "", ...parameters] = typed.trim().replace(/^tel:/i, "").split(";");
+  const context = parameters.map((parameter) => /^phone-context=(\+[\d.-]+)$/i.exec(parameter)?.[1]).find(Boolean);
+  // Numbers copied from a contact card bring direction marks, and dashes and spaces from outside ASCII.
+  const local = bare
+    .replace(/\p{Cf}/gu, "")
+    .replace(/\p{Pd}/gu, "-")
+    .normalize("NFKC")
+    .replace(/^%2b/i, "+")
+    .trim();
+  const number = context && !local.startsWith("+") ? context + local : local;
+  if (
+    parameters.some((parameter) => /^(ext|isub|postd)=/i.test(parameter)) ||
+    /\d[\s,]*(x|ext\.?|,)\s*\d+$/i.test(number)
+  ) {
+    return { problem: "has an extension, which cannot be dialled: dial the number, then use send_dtmf" };
+  }
+  if (/^[\d*#]{1,40}$/.test(number) && parameters.length === 0) return { value: number };
+  if (!/^\(?\+?[\d\s().-]+$/.test(number) || !/\d/.test(number)) return { problem: "is not a phone number" };
+  if (!number.includes("+")) {
+    return { problem: "is ambiguous: a formatted number needs + and its country code, as in +1 (555) 010-0100" };
+  }
+  // Loaded on first use: most numbers arrive plain, and it would add a fifth to the CLI's start-up.
+  const parse: typeof parsePhoneNumberFromString = createRequire(import.meta.url)(
+    "libphonenumber-js/min",
+  ).parsePhoneNumberFromString;
+  const parsed = parse(`+${number.replace("+", "").replace("(0)", "")}`, { extract: false });
+  return parsed ? { value: parsed.number } : { problem: "is not a phone number: check its country code and length" };
+}
+
+function readDestination(typed: string): Reading {
+  if (/^sips?:/i.test(typed)) {
+    const problem = "is not a SIP URI of the form sip:user@host:port;parameter=value";
+    return SIP_URI.test(typed) && !typed.includes(":_:") ? { value: typed.replace(/^sips?/i, lower) } : { problem };
+  }
+  if (!/^[a-z_]+\//.test(typed)) return readNumber(typed);
+  if (/^loopback\/(app=|.*\/inline)/i.test(typed)) return { problem: "must not run an application; use api" };
+  const problem = "must be one dial string: no spaces, quotes or brackets, and no , | or :_: to add destinations";
+  return DIAL_STRING.test(typed) && !typed.includes(":_:") ? { value: typed } : { problem };
+}
+
+function lower(text: string): string {
+  return text.toLowerCase();
+}
+
+function normalized(read: (typed: string) => Reading): z.ZodString {
+  return z
+    .string()
+    .max(512)
+    .check((payload) => {
+      if (payload.issues.length > 0) return;
+      const hazard = hazardIn(payload.value);
+      const reading = hazard === undefined ? read(payload.value) : { problem: hazard };
+      if ("value" in reading) payload.value = reading.value;
+      else payload.issues.push({ code: "custom", message: reading.problem, input: undefined });
+    });
+}
+
+/** A phone number or extension, normalized: `+1 (555) 010-0100` becomes `+15550100100`. */
+export const phoneNumber = normalized(readNumber);
+
+/** A phone number, a `sip:` URI or a FreeSWITCH dial string. */
+export const destination = normalized(readDestination);

@@ -1,0 +1,105 @@
+import * as z from "zod";
+import { CallwireError, hasCode } from "../errors.js";
+import { api } from "../esl/wire.js";
+import type { SwitchEvent } from "../events.js";
+import type { Resolves } from "../protocol/command.js";
+import type { Line } from "../protocol/line.js";
+import type { playStatus } from "./media.js";
+
+/** Pieces of audio in one command, counting each loop. */
+export const MAX_PIECES = 200;
+
+/** The fields of every command that plays something. */
+export const playOptions = {
+  channels: z.enum(["self", "other", "both"]).default("self").describe("Who hears it, on a bridged call"),
+  loops: z
+    .union([z.int().min(1).max(100), z.literal("forever")])
+    .default(1)
+    .describe("How many times to play it, or forever"),
+};
+
+type Played = { status: z.output<typeof playStatus> };
+type Options = z.output<z.ZodObject<typeof playOptions>> & { uuid: string };
+type Playing = Readonly<Options> & { with(changes: Partial<Options>): Resolves<Played> };
+
+/** The argument of the `eval` application that ends every `Stop`, so that all clients of the switch learn of it. */
+export const STOP_MARK = "callwire-stop";
+
+/** Whether the event says that a `Stop`, from any client, has taken effect on the call. */
+export function isStop(event: SwitchEvent): boolean {
+  return event.name === "CHANNEL_EXECUTE_COMPLETE" && event.get("Application-Data") === STOP_MARK;
+}
+
+/** The call that this one is bridged to. */
+export async function partnerOf(line: Line, uuid: string): Promise<string | undefined> {
+  const partner = await line.request(api("uuid_getvar", uuid, "bridge_to"));
+  return partner === "_undef_" ? undefined : partner;
+}
+
+/** Runs a command whose wire string is one or more `playback` applications. `failure` words a piece that will not play. */
+export async function playOn(line: Line, play: Playing, failure: (piece: number) => string): Promise<Played> {
+  if (play.channels !== "self") return playAcross(line, play);
+  if (play.loops === "forever") return playForever(line, play);
+  if (!line.call.notes.has("terminators")) {
+    // Otherwise the * key ends any playback.
+    await line.request(api("uuid_setvar", play.uuid, "playback_terminators", "none"));
+    line.call.notes.set("terminators", "none");
+  }
+  if (line.stopped) return { status: "stopped" };
+
+  const pieces = line.execute();
+  for (const [index, piece] of pieces.entries()) {
+    const outcome = await piece;
+    if (outcome.status === "completed" && outcome.response === "FILE PLAYED") continue;
+    for (const rest of pieces.slice(index + 1).reverse()) rest.stop();
+    if (outcome.status !== "completed") return { status: outcome.status };
+    throw new CallwireError("media_error", `${failure(index)} The switch said: ${outcome.response}`);
+  }
+  return { status: "completed" };
+}
+
+async function playAcross(line: Line, play: Playing): Promise<Played> {
+  const { uuid, channels } = play;
+  const partner = await partnerOf(line, uuid);
+  if (partner === undefined && channels === "other") {
+    throw new CallwireError("switch_error", `Call ${uuid} is not bridged, so there is no other side to play to.`);
+  }
+  const legs = [channels === "both" ? uuid : undefined, partner].filter((leg) => leg !== undefined);
+  const steps = legs.map((leg) => line.run(play.with({ uuid: leg, channels: "self" })));
+  if (channels === "other") line.yieldTurn();
+  const stopAll = (): void => steps.forEach((step) => void step.stop());
+  let hungUp = false;
+  line.on((event) => {
+    hungUp ||= event.name === "CHANNEL_HANGUP_COMPLETE";
+    if (hungUp || isStop(event)) stopAll();
+  });
+  try {
+    const results = await Promise.all(steps);
+    return hungUp
+      ? { status: "hangup" }
+      : (results.find(({ status }) => status !== "completed") ?? { status: "completed" });
+  } finally {
+    stopAll();
+  }
+}
+
+async function playForever(line: Line, play: Playing): Promise<Played> {
+  let stopped = false;
+  let pass = line.run(play.with({ loops: 1 }));
+  // A `Stop` can fall between two passes.
+  line.on((event) => {
+    stopped ||= isStop(event);
+    if (stopped) pass.stop();
+  });
+  let { status } = await pass;
+  try {
+    while (status === "completed" && !stopped && !line.stopped) {
+      pass = line.run(play.with({ loops: 1 }));
+      ({ status } = await pass);
+    }
+  } catch (error) {
+    if (!hasCode(error, "no_such_call")) throw error;
+    status = "hangup";
+  }
+  return { status: status === "completed" ? "stopped" : status };
+}

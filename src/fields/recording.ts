@@ -1,0 +1,71 @@
+import { CallwireError, hasCode } from "../errors.js";
+import { api } from "../esl/wire.js";
+import type { SwitchEvent } from "../events.js";
+import type { Tenant } from "../protocol/authorizable.js";
+import { confineRecording } from "../protocol/confine.js";
+import type { Line } from "../protocol/line.js";
+import { isPath, output, recordingPath } from "./media.js";
+
+/** The field by which a command picks among a call's recordings. */
+export const whichRecording = output.optional().describe("The recording; all of the call's if unset");
+
+/** The `authorize` of a command with that field. */
+export function confineWhich({ output }: { output?: string | undefined }, tenant: Tenant): { output?: string } {
+  return output === undefined ? {} : { output: confineRecording(tenant, output) };
+}
+
+/** Whether the event is the start or end of this recording. */
+export function isRecording(event: SwitchEvent, name: "RECORD_START" | "RECORD_STOP", path: string): boolean {
+  return event.name === name && isPath(event.get("Record-File-Path"), path);
+}
+
+/** The paths being recorded on a call, asked of the switch because another client may have started them. */
+export async function recordingsOf(line: Line, uuid: string): Promise<string[]> {
+  const list = await line.request(api("uuid_buglist", uuid));
+  const recordings = list.matchAll(/<function>session_record<\/function>\s*<target>(.*)<\/target>/g);
+  return Array.from(recordings, ([, path = ""]) => path);
+}
+
+/** The recordings that `output` picks. Throws if there are none. */
+export async function pickRecordings(
+  line: Line,
+  uuid: string,
+  output: string | undefined,
+): Promise<[string, ...string[]]> {
+  const all = await recordingsOf(line, uuid);
+  const named = (path: string): boolean => output === undefined || isPath(path, recordingPath(output));
+  const [first, ...rest] = all.filter(named);
+  if (first !== undefined) return [first, ...rest];
+  const problem = output === undefined ? "is not being recorded" : "is not being recorded to that file";
+  throw new CallwireError("media_error", `Call ${uuid} ${problem}. The recording may have reached its limit.`);
+}
+
+/** Sends a `uuid_record start`, and waits until it has begun. */
+export async function startRecording(line: Line, uuid: string, path: string): Promise<{ output: string }> {
+  // The switch would say +OK to a second start, and send no event.
+  if ((await recordingsOf(line, uuid)).some((other) => isPath(other, path))) return { output: path };
+  const started = line.until((event) => isRecording(event, "RECORD_START", path));
+  try {
+    await line.request();
+  } catch (error) {
+    if (!hasCode(error, "switch_error") || !error.message.includes("Cannot record")) throw error;
+    const advice =
+      "Check that the call is answered, the folder writable by the switch, and the format's module loaded.";
+    throw new CallwireError("media_error", `The switch cannot record to that file. ${advice}`, { field: "output" });
+  }
+  await started;
+  return { output: path };
+}
+
+/** Stops one recording, and gives its length once the file is closed. */
+export async function stopRecording(line: Line, uuid: string, path: string): Promise<number> {
+  const stopped = line.until((event) => isRecording(event, "RECORD_STOP", path));
+  // A refusal means that it has just ended by itself, and the event is on its way.
+  await line.exchange(api("uuid_record", uuid, "stop", path));
+  return lengthOf(await stopped);
+}
+
+/** The length that a RECORD_STOP reports. */
+export function lengthOf(event: SwitchEvent): number {
+  return Number(event.get("variable_record_ms") ?? 0);
+}

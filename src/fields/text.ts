@@ -1,0 +1,67 @@
+import * as z from "zod";
+import { hazardIn, hazardInBraces, MAX_FIELD_LENGTH } from "../esl/quote.js";
+
+/** Gives what is wrong with a value, worded to follow the field's name, or undefined. */
+export type Rule = (value: string) => string | undefined;
+
+/** Text that passes every rule. */
+export function textWhere(...rules: Rule[]): z.ZodString {
+  return z
+    .string()
+    .max(MAX_FIELD_LENGTH)
+    .check(({ value, issues }) => {
+      if (issues.length > 0) return;
+      for (const rule of rules) {
+        const message = rule(value);
+        if (message !== undefined) return void issues.push({ code: "custom", message, input: undefined });
+      }
+    });
+}
+
+/** The rule that text must not match `pattern`. */
+export function never(pattern: RegExp, problem: string): Rule {
+  return (value) => (pattern.test(value) ? problem : undefined);
+}
+
+export const notEmpty: Rule = never(/^$/, "must not be empty");
+
+/** Any text that can reach the switch intact. */
+export const text = textWhere(hazardIn);
+
+/** The id of a call. */
+export const callId = z
+  .string()
+  .regex(/^\w[\w.-]{0,127}$/, "must be a call id: up to 128 letters, digits, _ . or -")
+  .describe("The call's id");
+
+/** The name of something on the switch, such as a gateway or a room. */
+export const name = z.string().regex(/^\w[\w.+-]{0,127}$/, "must be up to 128 letters, digits, _ . + or -");
+
+/** The name of a channel variable. */
+export const variableName = z.string().regex(/^\w[\w.-]{0,199}$/, "must be a name of letters, digits, _ . or -");
+
+const storable: Rule[] = [
+  never(/^ARRAY::/, 'must not start with "ARRAY::", which the switch would turn into a list'),
+  never(/^_undef_$/, 'must not be "_undef_", which is how the switch says unset'),
+];
+
+/** The value of a channel variable. */
+export const variableValue = textWhere(hazardIn, ...storable);
+
+/** A value that `originate` is to store on a new call. */
+export function dialValue(...rules: Rule[]): z.ZodString {
+  return textWhere(notEmpty, hazardInBraces, ...storable, ...rules);
+}
+
+/** A hangup cause, by FreeSWITCH's name. */
+export const cause = z.enum([
+  ...["NORMAL_CLEARING", "USER_BUSY", "CALL_REJECTED", "NO_ANSWER", "NO_USER_RESPONSE", "SUBSCRIBER_ABSENT"],
+  ...["UNALLOCATED_NUMBER", "NUMBER_CHANGED", "INVALID_NUMBER_FORMAT", "NO_ROUTE_DESTINATION", "NORMAL_UNSPECIFIED"],
+  ...["NORMAL_TEMPORARY_FAILURE", "NORMAL_CIRCUIT_CONGESTION", "SWITCH_CONGESTION", "DESTINATION_OUT_OF_ORDER"],
+  ...["NETWORK_OUT_OF_ORDER", "SERVICE_UNAVAILABLE", "FACILITY_REJECTED", "INCOMPATIBLE_DESTINATION"],
+  ...["INCOMING_CALL_BARRED", "OUTGOING_CALL_BARRED", "RECOVERY_ON_TIMER_EXPIRE", "ORIGINATOR_CANCEL"],
+  ...["ALLOTTED_TIMEOUT", "MEDIA_TIMEOUT", "LOSE_RACE", "PICKED_OFF", "MANAGER_REQUEST", "SYSTEM_SHUTDOWN"],
+] as const);
+
+/** A span of time in milliseconds, up to a day. */
+export const milliseconds = z.int().min(1).max(86_400_000);

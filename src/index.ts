@@ -1,0 +1,16 @@
+export * from "../commands/index.js";
+export type { Clock } from "./clock.js";
+export type { Dispatch, Middleware, SendOptions } from "./commander/dispatcher.js";
+export type { StreamOptions } from "./commander/event-stream.js";
+export type { LiveCall } from "./commander/live-calls.js";
+export type { SocketOptions, SwitchStatus } from "./commander/socket-dispatcher.js";
+export { CallwireError, type ErrorCode } from "./errors.js";
+export type { CallEvent, EventType, SwitchEvent } from "./events.js";
+export { type Commander, connect, SocketCommander } from "./flow/commanders.js";
+export type { Logger } from "./log.js";
+export { Authorizable, type Operator, type Principal, type Tenant, type Verdict } from "./protocol/authorizable.js";
+export { Command, type RenderContext, type ResultOf, Runnable } from "./protocol/command.js";
+export { type CommandClass, defineCommand } from "./protocol/define-command.js";
+export { defineProtocol, type Implementation, type Protocol, ProtocolError } from "./protocol/define-protocol.js";
+export type { Line } from "./protocol/line.js";
+export { Loggable } from "./protocol/loggable.js";

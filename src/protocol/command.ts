@@ -1,0 +1,47 @@
+import { defineProtocol } from "./define-protocol.js";
+import type { Line } from "./line.js";
+
+/** What a Commander fills in where a command leaves it out. */
+export interface CommandDefaults {
+  /** The gateway for dialling a number. Without one, a number goes through the switch's dialplan. */
+  readonly gateway?: string | undefined;
+  /** The SIP profile for dialling a `sip:` URI; `external` if unset. */
+  readonly profile?: string | undefined;
+  /** The speech engine; `tts_commandline` if unset. */
+  readonly engine?: string | undefined;
+  /** The speech voice; `en` if unset. */
+  readonly voice?: string | undefined;
+}
+
+/** What rendering may depend on besides the command. */
+export interface RenderContext {
+  /** The correlation id, by which the switch's events refer back to the command. */
+  readonly id?: string | undefined;
+  readonly defaults?: CommandDefaults | undefined;
+}
+
+/** Turns a command into its Event Socket wire string. Pure. A command of several steps renders its main one. */
+export const Command = defineProtocol<{ render(context?: RenderContext): string }>("Command", {
+  functions: { render: true },
+});
+
+/** Sends a command and waits for its outcome. The fallback sends the wire string and gives `{ reply }`. */
+export const Runnable = defineProtocol<{ run(line: Line): Promise<unknown> }>("Runnable", {
+  functions: { run: true },
+  fallback: { run: async (_command, line) => ({ reply: await line.request() }) },
+});
+
+declare const result: unique symbol;
+
+/** Marks a command with the type of its result. It exists only for the compiler. */
+export interface Resolves<Result> {
+  readonly [result]: Result;
+}
+
+/** What sending a command of type `C` resolves with. */
+export type ResultOf<C> = C extends Resolves<infer Result> ? Result : unknown;
+
+/** The id of the call that a command acts on, if it has one. */
+export function callOf(command: object): string | undefined {
+  return "uuid" in command && typeof command.uuid === "string" ? command.uuid : undefined;
+}

@@ -1,0 +1,90 @@
+import { CallwireError } from "../errors.js";
+import type { Tenant } from "./authorizable.js";
+
+/** Refuses a command from within its `authorize` function. */
+export function forbid(reason: string): never {
+  throw new CallwireError("forbidden", reason);
+}
+
+/** A tenant's relative path, as a path on the switch. */
+function within(folder: string, path: string, field: string): string {
+  // A colon would make a URL scheme of it, and a backslash separates folders on Windows.
+  if (/^\/|[:\\]/.test(path) || path.split("/").some((part) => part === ".." || part === "." || part === "")) {
+    forbid(`"${field}" must be a plain relative path, with no "..", colon or backslash`);
+  }
+  return `${folder.replace(/\/+$/, "")}/${path}`;
+}
+
+/** Tones and silence made of numbers alone. Their other options can name a file. */
+const GENERATED = /^(silence_stream:\/\/\d{1,7}|tone_stream:\/\/(%\([\d.,]+\);?)+(loops=-?\d{1,4})?)$/;
+
+/** Where a tenant's audio is: in its media folder, on one of its hosts, or generated. */
+export function confineAudio(tenant: Tenant, audio: string, field = "audio"): string {
+  if (GENERATED.test(audio)) return audio;
+  if (/^https?:\/\//.test(audio)) return confineUrl(tenant, audio, field);
+  return within(tenant.media ?? forbid("this tenant has no media folder"), audio, field);
+}
+
+/** As `confineAudio`, for one or a list. */
+export function confineAudioList(
+  tenant: Tenant,
+  audio: string | readonly string[],
+  field = "audio",
+): string | string[] {
+  const confine = (item: string): string => confineAudio(tenant, item, field);
+  return typeof audio === "string" ? confine(audio) : audio.map(confine);
+}
+
+/** A URL on one of the tenant's hosts, normalized so that no other parser reads another host in it. */
+export function confineUrl(tenant: Tenant, text: string, field: string): string {
+  const url = URL.canParse(text) ? new URL(text) : undefined;
+  const listed = url && /^https?:$/.test(url.protocol) && tenant.hosts?.some((host) => host.toLowerCase() === url.host);
+  if (!url || !listed || url.username || url.password) forbid(`"${field}" is not on one of this tenant's hosts`);
+  return url.href;
+}
+
+/** Where a tenant's recording goes. */
+export function confineRecording(tenant: Tenant, output: string): string {
+  return within(tenant.recordings ?? forbid("this tenant has no recordings folder"), output, "output");
+}
+
+/** The length makes the prefix of tenant `a` differ from that of tenant `a.b`, whatever name follows. */
+function prefixOf(tenant: Tenant): string {
+  return `cw${tenant.name.length}.${tenant.name}.`;
+}
+
+/** A tenant's room, queue or variable name, in a space that no other tenant and no FreeSWITCH setting shares. */
+export function confineName(tenant: Tenant, name: string): string {
+  return prefixOf(tenant) + name;
+}
+
+/** A result or an event as the tenant should see it: with its own paths and names, not the switch's. */
+export function reveal<T>(tenant: Tenant, value: T): T {
+  if (typeof value !== "object" || value === null) return value;
+  const folder = (path: string | undefined): string | undefined => path && `${path.replace(/\/+$/, "")}/`;
+  const name = prefixOf(tenant);
+  const prefixes = { output: folder(tenant.recordings), audio: folder(tenant.media), room: name, queue: name };
+  let revealed = value;
+  for (const [field, prefix] of Object.entries(prefixes)) {
+    const text: unknown = Reflect.get(value, field);
+    if (prefix && typeof text === "string" && text.startsWith(prefix)) {
+      revealed = { ...revealed, [field]: text.slice(prefix.length) };
+    }
+  }
+  return revealed;
+}
+
+/** Whether `text` fits a pattern in which `*` stands for any run of characters. Case is ignored, as in host names. */
+export function matchesPattern(pattern: string, text: string): boolean {
+  const literals = pattern.split("*").map((part) => part.replace(/[^\w\s]/g, "\\$&"));
+  return new RegExp(`^${literals.join(".*")}$`, "i").test(text);
+}
+
+/** Refuses a destination that is not a plain number or `sip:user@host`, or that the tenant's lists do not allow. */
+export function confineDestination(tenant: Tenant, to: string): void {
+  // URI parameters such as maddr and fs_path would send the call elsewhere, and %39 would hide a 9 from a deny list.
+  if (!/^([\w+*#.-]+|sips?:[\w+*.-]+@[\w.:[\]-]+)$/.test(to)) forbid(`"to" must be a number or sip:user@host`);
+  const matches = (pattern: string): boolean => matchesPattern(pattern, to);
+  if (tenant.dial?.deny?.some(matches)) forbid(`"to" is on this tenant's deny list`);
+  if (!tenant.dial?.allow?.some(matches)) forbid(`"to" is not on this tenant's allow list`);
+}

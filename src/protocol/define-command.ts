@@ -1,0 +1,187 @@
+import * as z from "zod";
+import { hasCode } from "../errors.js";
+import { Authorizable, operatorsOnly, type Tenant } from "./authorizable.js";
+import { Command, type RenderContext, type Resolves, Runnable } from "./command.js";
+import { typeNameOf } from "./define-protocol.js";
+import type { Line } from "./line.js";
+import { Loggable } from "./loggable.js";
+import { validate } from "./validate.js";
+
+type Input<Shape extends z.ZodRawShape> = z.input<z.ZodObject<Shape, z.core.$strict>>;
+type Fields<Shape extends z.ZodRawShape> = Readonly<z.output<z.ZodObject<Shape, z.core.$strict>>>;
+type Result<Shape extends z.ZodRawShape> = z.output<z.ZodObject<Shape>>;
+
+/** Everything about a command, in one place. */
+export interface CommandSpec<
+  Name extends string,
+  Shape extends z.ZodRawShape,
+  ResultShape extends z.ZodRawShape,
+  Outcome,
+> {
+  /** In snake_case: the JSON-RPC method, the HTTP route and, with hyphens, the CLI subcommand. */
+  readonly name: Name;
+  /** One sentence for help and reference pages. */
+  readonly summary: string;
+  /** zod schemas, each with a `.describe(...)`. `uuid` names the call that the command acts on. */
+  readonly fields: Shape;
+  /** A rule across fields: gives the field at fault and what is wrong with it. */
+  readonly check?: (command: Fields<Shape>) => readonly [field: keyof Shape & string, problem: string] | undefined;
+  readonly result: ResultShape;
+  readonly example: NoInfer<Input<Shape>>;
+  /** Further fields that hold call ids. A tenant must own those calls too. */
+  readonly otherCalls?: readonly NoInfer<keyof Shape & string>[];
+  /** The field that holds the id of a call this command creates. */
+  readonly creates?: NoInfer<keyof Shape & string>;
+  readonly render: (command: Fields<Shape>, context: RenderContext) => string;
+  /** Sends the command and waits for its outcome. */
+  readonly run: (
+    command: CommandInstance<Input<Shape>, Fields<Shape>, Result<ResultShape>>,
+    line: Line,
+  ) => Promise<Outcome>;
+  /** The fields that may be logged. */
+  readonly log?: readonly NoInfer<keyof Shape & string>[];
+  /**
+   * Who may send it: `operators` (the default), or also the `owner` of the call. A function admits the owner too, and
+   * gives the fields to replace for that tenant, or throws a `forbidden` CallwireError with the reason.
+   */
+  readonly authorize?:
+    | "operators"
+    | "owner"
+    | ((command: Fields<Shape>, tenant: Tenant) => NoInfer<Partial<Input<Shape>>>);
+}
+
+/** What the CLI, the daemon and the reference page know of a command. */
+export interface CommandDefinition<Name extends string = string> {
+  readonly name: Name;
+  readonly summary: string;
+  readonly schema: z.ZodObject;
+  readonly result: z.ZodObject;
+  readonly example: object;
+  readonly otherCalls: readonly string[];
+  readonly creates: string | undefined;
+  /** Who may send it; undefined if the definition does not say. */
+  readonly access: "operators" | "tenants" | undefined;
+}
+
+/** A command: its frozen fields, and `with`. */
+export type CommandInstance<In, Out, Res> = Out &
+  Resolves<Res> & {
+    /** A copy with these fields changed. */
+    with(changes: Partial<In>): CommandInstance<In, Out, Res>;
+  };
+
+/** The class of a command. */
+export interface CommandClass<Name extends string = string, In = never, Instance = object> {
+  new (fields: In): Instance;
+  readonly definition: CommandDefinition<Name>;
+}
+
+const DEFINITION = Symbol("definition");
+
+/**
+ * Makes the base class of a command, and implements the protocols for it.
+ *
+ * ```ts
+ * export class Sleep extends defineCommand({ name: "sleep", fields: { uuid: fields.callId }, ... }) {}
+ * ```
+ */
+export function defineCommand<
+  const Name extends string,
+  Shape extends z.ZodRawShape,
+  Res extends z.ZodRawShape,
+  const Outcome extends Result<Res>,
+>(
+  spec: CommandSpec<Name, Shape, Res, Outcome>,
+): CommandClass<Name, Input<Shape>, CommandInstance<Input<Shape>, Fields<Shape>, Result<Res>>> {
+  const { name, summary, example, authorize, otherCalls = [], creates } = spec;
+  if (!/^[a-z][a-z0-9]*(_[a-z0-9]+)*$/.test(name)) throw new TypeError(`Command name "${name}" is not in snake_case.`);
+  if ("with" in spec.fields) throw new TypeError(`Command ${name} cannot have a field named "with".`);
+
+  let schema: z.ZodObject<Shape, z.core.$strict> | undefined;
+  const schemaOf = (): z.ZodObject<Shape, z.core.$strict> => (schema ??= z.strictObject(spec.fields));
+  // The schemas are built on first use, because a one-off CLI run needs only one command's.
+  const definition: CommandDefinition<Name> = {
+    ...{ name, summary, example, otherCalls, creates },
+    access: authorize === undefined || authorize === "operators" ? authorize : "tenants",
+    get schema() {
+      return schemaOf();
+    },
+    get result() {
+      return z.object(spec.result);
+    },
+  };
+
+  class Defined {
+    static readonly definition = definition;
+
+    constructor(fields: unknown) {
+      Object.freeze(Object.assign(this, validate(name, schemaOf(), fields, spec.check)));
+    }
+
+    get [DEFINITION](): CommandDefinition {
+      return definition;
+    }
+
+    with(changes: object): object {
+      return Reflect.construct(this.constructor, [{ ...this, ...changes }]);
+    }
+  }
+
+  type Instance = CommandInstance<Input<Shape>, Fields<Shape>, Result<Res>>;
+  // The constructor copies the validated fields onto the instance, which a class declaration cannot express.
+  const instance = (command: Defined): Instance => command as unknown as Instance;
+
+  Command.implement(Defined, { render: (command, context = {}) => spec.render(instance(command), context) });
+  Runnable.implement(Defined, { run: (command, line) => spec.run(instance(command), line) });
+  if (spec.log) Loggable.derive(Defined, { only: spec.log });
+  if (authorize) {
+    Authorizable.implement(Defined, {
+      authorize(command, principal) {
+        if (principal.operator || authorize === "operators") return operatorsOnly(principal);
+        if (authorize === "owner") return { allowed: true };
+        try {
+          return { allowed: true, command: command.with(authorize(instance(command), principal)) };
+        } catch (error) {
+          if (hasCode(error, "forbidden")) return { allowed: false, reason: error.message };
+          throw error;
+        }
+      },
+    });
+  }
+  // As for `instance` above.
+  return Defined as unknown as CommandClass<Name, Input<Shape>, Instance>;
+}
+
+/** The definition of a command made with `defineCommand`. */
+export function definitionOf(command: object): CommandDefinition | undefined {
+  // Only `Defined` has this key.
+  return (command as { [DEFINITION]?: CommandDefinition })[DEFINITION];
+}
+
+/** A command's name, or its class's for one that implements the protocols by hand. */
+export function nameOf(command: object): string {
+  return definitionOf(command)?.name ?? typeNameOf(command);
+}
+
+/** Whether `value` is a class made with `defineCommand`. */
+export function isCommandClass(value: unknown): value is CommandClass {
+  return typeof value === "function" && typeof value.prototype === "object" && DEFINITION in value.prototype;
+}
+
+/** Builds a command from fields that came from outside, such as JSON. The constructor validates them. */
+export function construct(type: CommandClass, fields: unknown): object {
+  return Reflect.construct(type, [fields]);
+}
+
+/** The ids of the calls that a command names: those that must exist, and the one it creates. */
+export function callsOf(command: object): { existing: string[]; created: string | undefined } {
+  const definition = definitionOf(command);
+  const calls: ReturnType<typeof callsOf> = { existing: [], created: undefined };
+  for (const field of ["uuid", ...(definition?.otherCalls ?? []), definition?.creates]) {
+    const id: unknown = field === undefined ? undefined : Reflect.get(command, field);
+    if (typeof id !== "string") continue;
+    if (field === definition?.creates) calls.created = id;
+    else if (!calls.existing.includes(id)) calls.existing.push(id);
+  }
+  return calls;
+}

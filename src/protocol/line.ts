@@ -1,0 +1,83 @@
+import type { EventBody, SwitchEvent } from "../events.js";
+import type { RenderContext, ResultOf } from "./command.js";
+
+/** How an application on a call ended. */
+export type AppOutcome =
+  | {
+      readonly status: "completed";
+      /** What the application reported, such as `FILE NOT FOUND`. */
+      readonly response: string;
+    }
+  | { readonly status: "stopped" | "hangup" };
+
+/** A command running as part of another. */
+export type Step<Result> = Promise<Result> & {
+  /** Stops it as an abort would. */
+  stop(): void;
+};
+
+/** The keys pressed on a call. */
+export interface Keypad {
+  /** Takes the oldest key that nothing has taken yet. */
+  take(): string | undefined;
+  /** Forgets the keys not yet taken. */
+  clear(): void;
+  /** Drops the next key if it is `key` and comes soon: the `#` that callers add to an entry already complete. */
+  skipNext(key: string): void;
+}
+
+/** What the Commander knows of a call. */
+export interface CallMemory {
+  readonly keypad: Keypad;
+  /** For commands to leave notes for each other, under a fixed set of keys. Gone when the call ends. */
+  readonly notes: Map<string, string>;
+  /** Marks all this Commander's audio on the call as stopped, ahead of a `uuid_break all`. */
+  expectFlush(): void;
+  /** Stops this Commander's current audio; undefined if it has none. */
+  stopCurrent(): Promise<unknown> | undefined;
+}
+
+/**
+ * A running command's line to the switch. Whatever it registers here is removed when the command settles.
+ *
+ * A command has its call to itself, and 10 s to settle, until it calls `yieldTurn`: that is what keeps commands in
+ * order. To wait for an event, register first and send second, since the event can arrive before the reply.
+ */
+export interface Line {
+  /** The command as `Command.render` gave it. */
+  readonly wire: string;
+  readonly context: RenderContext;
+  /** The call that the command's `uuid` names. */
+  readonly call: CallMemory;
+  /** Whether the command has been aborted. */
+  readonly stopped: boolean;
+
+  /** Sends a request and gives the reply. A refusal rejects, as `no_such_call` or `switch_error`. */
+  request(wire?: string): Promise<string>;
+  /** Sends a request and gives the reply, whatever it says. With `slow`, other commands do not queue behind it. */
+  exchange(wire?: string, options?: { slow?: boolean }): Promise<string>;
+  /** Sends a `bgapi` request and gives the job's output, whatever it says. */
+  job(wire?: string): Promise<string>;
+  /**
+   * Queues applications on the call and gives how each ended. Yields the turn once they are queued, unless `keepTurn`.
+   * An abort stops them. One that is not locked counts as completed once it starts.
+   */
+  execute(wire?: string, options?: { keepTurn?: boolean }): Step<AppOutcome>[];
+  /** Runs another command as a step of this one. */
+  run<C extends object>(command: C): Step<ResultOf<C>>;
+
+  /** Listens to the events of the call, or of `subject`: another call's id, or `{ room }`. Returns `off`. */
+  on(listener: (event: SwitchEvent) => void, subject?: string | { room: string }): () => void;
+  /** The next event that `matches`. Rejects with `no_such_call` if the call ends first. */
+  until(matches: (event: SwitchEvent) => boolean, subject?: string | { room: string }): Promise<SwitchEvent>;
+  /** Runs `listener` if the command is aborted, at once if it already is. */
+  onStop(listener: () => void): void;
+  /** Sets a timer, and returns the function that cancels it. */
+  after(ms: number, run: () => void): () => void;
+  /** Has key presses delivered without delay. With `secret`, they reach no event stream. */
+  awaitKeys(options?: { secret?: boolean }): void;
+  /** Publishes an event. */
+  emit(event: EventBody): void;
+  /** Lets the call's next command start, and lifts the 10 s limit. */
+  yieldTurn(): void;
+}

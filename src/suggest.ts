@@ -1,0 +1,32 @@
+const LONGEST_COMPARED = 64;
+
+/** ` Did you mean "x"?` for the known name nearest to a misspelt one, or an empty string when none is close. */
+export function didYouMean(name: string, known: readonly string[]): string {
+  const typed = simplify(name.slice(0, LONGEST_COMPARED));
+  let best: string | undefined;
+  let bestDistance = Math.max(2, Math.floor(typed.length / 3)) + 1;
+  for (const candidate of known) {
+    const plain = simplify(candidate);
+    const extendsIt = typed.length > 2 && plain.length > 2 && (plain.startsWith(typed) || typed.startsWith(plain));
+    const distance = Math.min(editDistance(typed, plain), extendsIt ? 2 : Number.POSITIVE_INFINITY);
+    if (distance < bestDistance) [best, bestDistance] = [candidate, distance];
+  }
+  return best === undefined ? "" : ` Did you mean "${best}"?`;
+}
+
+function simplify(name: string): string {
+  return name.toLowerCase().replace(/[_-]/g, "");
+}
+
+function editDistance(a: string, b: string): number {
+  let previous = Array.from({ length: b.length + 1 }, (_, column) => column);
+  for (let row = 0; row < a.length; row++) {
+    const current = [row + 1];
+    for (let column = 0; column < b.length; column++) {
+      const replaced = (previous[column] ?? 0) + (a[row] === b[column] ? 0 : 1);
+      current.push(Math.min(replaced, (previous[column + 1] ?? 0) + 1, (current[column] ?? 0) + 1));
+    }
+    previous = current;
+  }
+  return previous[b.length] ?? 0;
+}
