@@ -1,0 +1,77 @@
+import { dirname, resolve } from "node:path";
+import { checkCommandNames } from "../daemon/config-schema.js";
+import { createDaemon, type Daemon } from "../daemon/index.js";
+import { gatherSettings, type SettingFlags } from "../daemon/settings.js";
+import { CallwireError } from "../errors.js";
+import { catalogOf } from "../flow/catalog.js";
+import { loadPlugins } from "../flow/plugins.js";
+import { Authorizable } from "../protocol/authorizable.js";
+import { Command, Runnable } from "../protocol/command.js";
+import { Loggable } from "../protocol/loggable.js";
+
+/** The flags of `callwire serve`. */
+export interface ServeFlags extends SettingFlags {
+  readonly simulate?: boolean | undefined;
+  readonly demo?: boolean | undefined;
+  readonly plugin?: readonly string[] | undefined;
+}
+
+/** How long shutdown may take before the process is ended regardless. */
+const SHUTDOWN_DEADLINE_MS = 10_000;
+const SIGNALS = ["SIGINT", "SIGTERM"] as const;
+
+/** Runs the daemon, and resolves once SIGINT or SIGTERM has shut it down. */
+export async function serve(flags: ServeFlags): Promise<void> {
+  const { config, file, locate } = gatherSettings(flags, process.env);
+  const { plugins = [], ...settings } = config;
+  if (flags.simulate && flags.switch?.length) throw usage("Give --switch or --simulate, not both.");
+  if (flags.demo && !flags.simulate) throw usage("--demo places a call, so it needs --simulate.");
+  if (flags.demo && Object.keys(config.tenants ?? {}).length > 0) {
+    throw usage("--demo uses the token made when there are no tenants. Run it without this config.");
+  }
+
+  const commands = [
+    ...(await loadPlugins(plugins, resolve(dirname(file ?? ".")))).commands,
+    ...(await loadPlugins([...(flags.plugin ?? [])], process.cwd())).commands,
+  ];
+  const catalog = catalogOf(commands);
+  checkCommandNames(config, [...catalog.keys()], locate);
+  for (const protocol of [Command, Runnable]) protocol.consolidate([...catalog.values()]);
+  for (const protocol of [Loggable, Authorizable]) protocol.consolidate();
+
+  const simulator = flags.simulate ? await (await import("../simulator/index.js")).Simulator.start() : undefined;
+  let daemon: Daemon | undefined;
+  try {
+    const simulated = simulator && { switches: [simulator.url], defaults: { gateway: "carrier", ...config.defaults } };
+    daemon = await createDaemon({ ...settings, ...simulated, commands });
+    const stopped = stopSignal();
+    print(`callwire is listening at ${daemon.url}`);
+    if (simulator) print(`The switch is a simulator, on port ${simulator.port}: its calls carry no real audio.`);
+    if (daemon.token) print(`No tenants are configured. The operator token for this run is ${daemon.token}`);
+    await stopped;
+  } finally {
+    await daemon?.close();
+    await simulator?.close();
+  }
+}
+
+/** Resolves at the first signal. Later ones are ignored: under npm, one Ctrl-C arrives twice. */
+function stopSignal(): Promise<void> {
+  return new Promise<void>((stop) => {
+    for (const signal of SIGNALS) process.on(signal, () => stop());
+  }).then(() => {
+    const giveUp = (): never => {
+      process.stderr.write(`callwire: still running ${SHUTDOWN_DEADLINE_MS / 1000} s after the signal; exiting now.\n`);
+      process.exit(1);
+    };
+    setTimeout(giveUp, SHUTDOWN_DEADLINE_MS).unref();
+  });
+}
+
+function print(line: string): void {
+  process.stdout.write(`${line}\n`);
+}
+
+function usage(message: string): CallwireError {
+  return new CallwireError("invalid_command", message);
+}
