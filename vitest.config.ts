@@ -13,6 +13,7 @@ export default defineConfig({
   },
   test: {
     include: ["test/**/*.test.ts"],
+    globalSetup: "test/support/build-dist.ts",
     testTimeout: 30_000,
     hookTimeout: 30_000,
     // A real switch is shared, and every client of it sees every call.

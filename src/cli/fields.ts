@@ -1,0 +1,147 @@
+import type * as z from "zod";
+import { hyphenated } from "../flow/spelling.js";
+
+type Literal = string | number | boolean;
+
+/** A value that is typed as one word. */
+export interface Scalar {
+  readonly kind: "scalar";
+  /** The open-ended types that it takes. */
+  readonly types: readonly ("text" | "integer" | "number")[];
+  /** The exact values that it takes besides. */
+  readonly literals: readonly Literal[];
+}
+
+/** What a field holds, as far as a command line can tell. */
+export type Shape =
+  | Scalar
+  | { readonly kind: "boolean" }
+  | { readonly kind: "list" | "one-or-list" | "record"; readonly item: Scalar }
+  | { readonly kind: "json" };
+
+/** One field of a command or a result, as help and the reference page show it. */
+export interface Field {
+  readonly name: string;
+  /** The name as the CLI spells it. */
+  readonly spelling: string;
+  readonly place: "position" | "remaining" | "flag";
+  readonly shape: Shape;
+  readonly nullable: boolean;
+  readonly description: string;
+  /** Undefined when there is none, or it differs each time. */
+  readonly default: unknown;
+}
+
+/** The fields of an object schema, in its order. */
+export function fieldsOf(schema: z.ZodObject): Field[] {
+  const entries: [string, z.core.$ZodType][] = Object.entries(schema.shape);
+  const required = entries.filter(([, type]) => type._zod.optin === undefined).map(([name]) => name);
+  return entries.map(([name, type]) => {
+    const layers = layersOf(type);
+    const shape = shapeOf(type);
+    const takesRest = name === required.at(-1) && (shape.kind === "list" || shape.kind === "one-or-list");
+    const described = layers.map((layer): unknown => Reflect.get(layer, "description"));
+    return {
+      name,
+      spelling: hyphenated(name),
+      place: takesRest ? "remaining" : required.includes(name) ? "position" : "flag",
+      shape,
+      nullable: layers.some((layer) => definitionOf(layer).type === "nullable"),
+      description: described.find((text) => typeof text === "string") ?? "",
+      default: defaultOf(layers),
+    };
+  });
+}
+
+/** A shape in words, such as `integer or forever`. */
+export function describeShape(shape: Shape): string {
+  switch (shape.kind) {
+    case "scalar":
+      return [...shape.types, ...shape.literals].join(", ").replace(/, (?!.*, )/, " or ");
+    case "boolean":
+      return "true or false";
+    case "list":
+      return `list of ${describeShape(shape.item)}`;
+    case "one-or-list":
+      return `${describeShape(shape.item)}, or a list`;
+    case "record":
+      return `${describeShape(shape.item)} by name`;
+    case "json":
+      return "JSON";
+  }
+}
+
+// Schemas are told apart by tag and not by class, because a plugin may bring its own copy of zod.
+function definitionOf(type: z.core.$ZodType): z.core.$ZodTypes["_zod"]["def"] {
+  // zod's documented way to a tagged union of its own types.
+  return (type as z.core.$ZodTypes)._zod.def;
+}
+
+/** A schema and those that it wraps, outermost first. */
+function layersOf(type: z.core.$ZodType): z.core.$ZodType[] {
+  const definition = definitionOf(type);
+  if ("innerType" in definition) return [type, ...layersOf(definition.innerType)];
+  if (definition.type !== "pipe") return [type];
+  return [type, ...layersOf(definitionOf(definition.in).type === "transform" ? definition.out : definition.in)];
+}
+
+function defaultOf(layers: z.core.$ZodType[]): unknown {
+  const definition = layers.map(definitionOf).find((layer) => "defaultValue" in layer);
+  if (definition === undefined) return undefined;
+  const [first, second] = [definition.defaultValue, definition.defaultValue];
+  return typeof first !== "bigint" && JSON.stringify(first) === JSON.stringify(second) ? first : undefined;
+}
+
+function shapeOf(type: z.core.$ZodType): Shape {
+  const core = layersOf(type).at(-1) ?? type;
+  const definition = definitionOf(core);
+  switch (definition.type) {
+    case "string":
+    case "template_literal":
+      return { kind: "scalar", types: ["text"], literals: [] };
+    case "number":
+      return { kind: "scalar", types: [Reflect.get(core, "isInt") ? "integer" : "number"], literals: [] };
+    case "boolean":
+      return { kind: "boolean" };
+    case "enum":
+    case "literal":
+    case "null":
+      return { kind: "scalar", types: [], literals: [...(core._zod.values ?? [])].filter(isLiteral) };
+    case "array":
+      return holding("list", definition.element);
+    case "record":
+      return holding("record", definition.valueType);
+    case "union":
+      return unionOf(definition.options.map(shapeOf));
+    default:
+      return { kind: "json" };
+  }
+}
+
+function isLiteral(value: unknown): value is Literal {
+  return ["string", "number", "boolean"].includes(typeof value);
+}
+
+/** The shape as one word, if it can be typed as one. */
+export function scalarOf(shape: Shape): Scalar | undefined {
+  if (shape.kind === "boolean") return { kind: "scalar", types: [], literals: [true, false] };
+  return shape.kind === "scalar" ? shape : undefined;
+}
+
+function holding(kind: "list" | "record", type: z.core.$ZodType): Shape {
+  const item = scalarOf(shapeOf(type));
+  return item ? { kind, item } : { kind: "json" };
+}
+
+function unionOf(shapes: Shape[]): Shape {
+  const scalars = shapes.flatMap((shape) => scalarOf(shape) ?? []);
+  const item: Scalar = {
+    kind: "scalar",
+    types: [...new Set(scalars.flatMap((scalar) => scalar.types))],
+    literals: [...new Set(scalars.flatMap((scalar) => scalar.literals))],
+  };
+  const [other, ...more] = shapes.filter((shape) => scalarOf(shape) === undefined);
+  if (other === undefined) return item;
+  const listOfSame = more.length === 0 && other.kind === "list" && describeShape(other.item) === describeShape(item);
+  return listOfSame ? { kind: "one-or-list", item } : { kind: "json" };
+}

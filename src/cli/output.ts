@@ -1,0 +1,52 @@
+import { CallwireError, ERROR_CODES, messageOf } from "../errors.js";
+
+/** What a terminal would act on, or reorder text by. A far end chooses some results, such as a caller's name. */
+const CONTROLS = /(?![\n\t])[\p{Cc}\u2028-\u202e\u2066-\u2069]/gu;
+
+/** Text that is safe to show. The escapes are JSON's, so JSON stays the same JSON. */
+function printable(text: string): string {
+  return text.replace(CONTROLS, (control) => `\\u${control.charCodeAt(0).toString(16).padStart(4, "0")}`);
+}
+
+/** Prints a result on standard output: one line of JSON, or a `name: value` line for each field. */
+export function printResult(result: unknown, json: boolean): void {
+  process.stdout.write(`${printable(json ? JSON.stringify(result ?? null) : inWords(result))}\n`);
+}
+
+function inWords(result: unknown): string {
+  const lines = Object.entries(Object(result)).map(([name, value]) => {
+    const text = typeof value === "string" ? value : JSON.stringify(value ?? null);
+    // Indented, so that a value cannot pass for another field.
+    return text.includes("\n") ? `${name}:\n  ${text.replace(/\n$/, "").replaceAll("\n", "\n  ")}` : `${name}: ${text}`;
+  });
+  return lines.join("\n") || "ok";
+}
+
+/** The error for a command line that cannot be carried out. */
+export function usageError(message: string): CallwireError {
+  return new CallwireError("invalid_command", message);
+}
+
+/** Prints a fault on standard error, and gives the exit code. Only a bug gets a stack trace. */
+export function reportFault(error: unknown, json: boolean): number {
+  const known = error instanceof CallwireError ? error : undefined;
+  const isBug = error instanceof Error && !known && !("syscall" in error);
+  // A URL typed in the wrong place comes back in the message about that place.
+  const message = (isBug && !json ? (error.stack ?? error.message) : messageOf(error)).replace(
+    /(?<=\b(?:esl|wss?|nats):\/\/)(?!(?:user%40domain)?:password@host)\S*@/g,
+    "***@",
+  );
+  const fault = { code: known?.code ?? "internal", message, field: known?.field };
+  process.stderr.write(`${printable(json ? JSON.stringify({ error: fault }) : `callwire: ${message}`)}\n`);
+  return known ? ERROR_CODES[known.code].exit : 1;
+}
+
+/** Lets a reader such as `head` leave early. The command still runs to its end. */
+export function tolerateClosedPipes(): void {
+  for (const stream of [process.stdout, process.stderr]) {
+    stream.on("error", (error: NodeJS.ErrnoException) => {
+      if (error.code === "EPIPE") return;
+      process.exitCode = stream === process.stdout ? reportFault(error, false) : 1;
+    });
+  }
+}

@@ -1,0 +1,52 @@
+import { CallwireError, hasCode } from "../errors.js";
+import type { Commander } from "../flow/commanders.js";
+import { Command } from "../protocol/command.js";
+import { nameOf } from "../protocol/define-command.js";
+import type { Globals } from "./globals.js";
+import { printResult } from "./output.js";
+import { connectTo } from "./target.js";
+
+/** How long past its deadline a command may take to stop its work. */
+const WIND_DOWN_MS = 1000;
+const EXIT_INTERRUPTED = 130;
+
+/** Sends one command and prints its result, or with `--dry-run` its wire string. */
+export async function sendOnce(command: object, globals: Globals): Promise<void> {
+  const { json = false, dryRun, deadlineMs } = globals;
+  if (dryRun) {
+    const wire = Command.render(command);
+    return json ? printResult({ wire }, true) : void process.stdout.write(wire);
+  }
+  const commander = await connectTo(globals);
+  const stop = new AbortController();
+  const interrupt = (): void => {
+    if (stop.signal.aborted) process.exit(EXIT_INTERRUPTED);
+    stop.abort(new CallwireError("unavailable", "Interrupted before anything was sent."));
+  };
+  process.on("SIGINT", interrupt).on("SIGTERM", interrupt);
+  try {
+    const sent =
+      deadlineMs === undefined
+        ? commander.send(command, { signal: stop.signal })
+        : sendWithin(deadlineMs, commander, command, stop);
+    printResult(await sent, json);
+  } finally {
+    await commander.close();
+  }
+}
+
+/** `timeoutMs` alone rejects first and stops the work afterwards, when this process would be gone. */
+async function sendWithin(ms: number, commander: Commander, command: object, stop: AbortController): Promise<unknown> {
+  const unsent = new CallwireError("unavailable", `Nothing was sent within ${ms} ms. Retry, or raise --deadline-ms.`);
+  const timer = setTimeout(() => stop.abort(unsent), ms);
+  try {
+    const result = await commander.send(command, { signal: stop.signal, timeoutMs: ms + WIND_DOWN_MS });
+    if (stop.signal.reason !== unsent) return result;
+  } catch (error) {
+    if (stop.signal.reason !== unsent || !hasCode(error, "timeout")) throw error;
+  } finally {
+    clearTimeout(timer);
+  }
+  const problem = `${nameOf(command)} had no outcome after ${ms} ms, and was told to stop`;
+  throw new CallwireError("timeout", `${problem}. It may have run: check the call before retrying.`);
+}

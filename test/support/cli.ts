@@ -1,0 +1,45 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { inject, onTestFinished } from "vitest";
+
+export const root = fileURLToPath(new URL("../..", import.meta.url));
+export const bin = join(root, "bin/callwire.js");
+
+interface Options {
+  env?: { [name: string]: string };
+  cwd?: string;
+}
+
+/** Starts Node with none of the developer's CALLWIRE_ variables. It is ended with the test. */
+export function startNode(args: string[], { env, cwd = root }: Options = {}) {
+  if (inject("buildFault")) throw new Error(`dist did not build: ${inject("buildFault")}`);
+  const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith("CALLWIRE_"));
+  // Port 1 has no switch, so a test that forgets --switch cannot reach the developer's own.
+  const base = { ...Object.fromEntries(inherited), CALLWIRE_SWITCH: "esl://127.0.0.1:1" };
+  const child = spawn(process.execPath, args, { cwd, env: { ...base, ...env }, stdio: ["ignore", "pipe", "pipe"] });
+  onTestFinished(() => void child.kill("SIGKILL"));
+  const output = { stdout: "", stderr: "" };
+  for (const name of ["stdout", "stderr"] as const) {
+    child[name].setEncoding("utf8").on("data", (text) => {
+      output[name] += text;
+    });
+  }
+  const done = once(child, "close").then(([code]) => ({ code: code as number | null, ...output }));
+  /** Waits until standard output matches. */
+  const printed = async (pattern: RegExp) => {
+    while (!pattern.test(output.stdout)) {
+      const ended = await Promise.race([once(child.stdout, "data").then(() => false), done]);
+      if (ended && !pattern.test(output.stdout)) throw new Error(`It ended first: ${output.stderr}`);
+    }
+    return pattern.exec(output.stdout) as RegExpExecArray;
+  };
+  return { child, done, printed };
+}
+
+/** Starts the real binary. */
+export const startCli = (args: string[], options?: Options) => startNode([bin, ...args], options);
+
+/** Runs the real binary to its end. */
+export const cli = (args: string[], options?: Options) => startCli(args, options).done;
