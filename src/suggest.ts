@@ -9,7 +9,9 @@ export function didYouMean(name: string, known: readonly string[]): string {
     const plain = simplify(candidate);
     const extendsIt = typed.length > 2 && plain.length > 2 && (plain.startsWith(typed) || typed.startsWith(plain));
     const distance = Math.min(editDistance(typed, plain), extendsIt ? 2 : Number.POSITIVE_INFINITY);
-    if (distance < bestDistance) [best, bestDistance] = [candidate, distance];
+    // Any two short names are a few edits apart, so at least half must be left standing.
+    const alike = extendsIt || distance * 2 <= Math.max(typed.length, plain.length);
+    if (alike && distance < bestDistance) [best, bestDistance] = [candidate, distance];
   }
   return best === undefined ? "" : ` Did you mean "${best}"?`;
 }

@@ -31,9 +31,10 @@ export class Broadcast<T> {
   }
 
   publish(item: T): void {
-    for (const subscriber of this.#subscribers) {
+    // A copy, or a listener that subscribes afresh as it is called would be handed the same item for ever.
+    for (const subscriber of [...this.#subscribers]) {
       try {
-        subscriber.next(item);
+        if (this.#subscribers.has(subscriber)) subscriber.next(item);
       } catch (error) {
         this.#onListenerError(error);
       }
@@ -52,7 +53,13 @@ export class Broadcast<T> {
   interrupt(error?: Error): void {
     const subscribers = [...this.#subscribers];
     this.#subscribers.clear();
-    for (const subscriber of subscribers) subscriber.end(error);
+    for (const subscriber of subscribers) {
+      try {
+        subscriber.end(error);
+      } catch (thrown) {
+        this.#onListenerError(thrown);
+      }
+    }
   }
 
   end(): void {
@@ -62,6 +69,10 @@ export class Broadcast<T> {
 
   /** Buffers from this call on, not from the first `next`, so that nothing is missed before the loop starts. */
   stream({ signal, buffer = DEFAULT_EVENT_BUFFER }: StreamOptions = {}): AsyncIterableIterator<T> {
+    if (!Number.isInteger(buffer) || buffer < 1) {
+      const field = "buffer";
+      throw new CallwireError("invalid_command", `The option "${field}" must be a whole number above 0.`, { field });
+    }
     const items = new Queue<T>();
     const readers = new Queue<() => void>();
     let ending: { error: Error | undefined } | undefined;

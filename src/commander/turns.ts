@@ -23,7 +23,9 @@ export class Turns {
   #held = 0;
   #onIdle: (() => void) | undefined;
 
-  reserve(calls: readonly string[]): Turn {
+  reserve(named: readonly string[]): Turn {
+    // A command that names one call twice would wait behind itself.
+    const calls = named.length > 1 ? [...new Set(named)] : named;
     if (calls.some((call) => (this.#queues.get(call)?.length ?? 0) >= MAX_WAITING_PER_CALL)) {
       throw new CallwireError("overloaded", `${MAX_WAITING_PER_CALL} commands already wait on this call. Retry later.`);
     }

@@ -60,7 +60,9 @@ export function logIn(address: SwitchAddress, timeoutMs: number, signal: AbortSi
             reject,
             resolve(reply) {
               if (replyText(reply).startsWith("+OK")) return resolve(connection);
-              const advice = "Use the one in event_socket.conf.xml, as esl://:password@host:port.";
+              const advice = address.login().startsWith("userauth ")
+                ? "Check the user and domain, and that user's esl-password in the directory."
+                : "Use the one in event_socket.conf.xml, as esl://:password@host:port.";
               const message = `The switch at ${label} refused the password. ${advice}`;
               connection.close(new CallwireError("unauthenticated", message));
             },

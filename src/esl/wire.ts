@@ -52,6 +52,7 @@ export function rawApi(command: string, args: string | undefined, context?: Corr
 
 /** An application whose argument goes as it is, so the switch expands `${...}` in it. */
 export function rawExecute({ id }: Correlated, uuid: string, app: string, arg = "", lock = true): string {
+  refuse(arg.includes("\0") ? "must not contain a NUL character, at which the switch would cut it" : undefined);
   let head = `sendmsg ${word(uuid)}\ncall-command: execute\nexecute-app-name: ${word(app)}`;
   // Without the lock, a later application runs inside this one, and queued audio ends in reverse order.
   if (lock) head += "\nevent-lock: true";

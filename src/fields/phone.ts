@@ -28,6 +28,9 @@ function readNumber(typed: string): Reading {
   ) {
     return { problem: "has an extension, which cannot be dialled: dial the number, then use send_dtmf" };
   }
+  // What follows a semicolon is dropped, so it must be a tel: parameter and not, say, a second number.
+  if (parameters.some((parameter) => !/^[a-z][a-z\d-]*(=|$)/i.test(parameter)))
+    return { problem: "is not a phone number" };
   if (/^[\d*#]{1,40}$/.test(number) && parameters.length === 0) return { value: number };
   if (!/^\(?\+?[\d\s().-]+$/.test(number) || !/\d/.test(number)) return { problem: "is not a phone number" };
   if (!number.includes("+")) {
