@@ -2,12 +2,13 @@ import { dirname, resolve } from "node:path";
 import { checkCommandNames } from "../daemon/config-schema.js";
 import { createDaemon, type Daemon } from "../daemon/index.js";
 import { gatherSettings, type SettingFlags } from "../daemon/settings.js";
-import { CallwireError } from "../errors.js";
 import { catalogOf } from "../flow/catalog.js";
 import { loadPlugins } from "../flow/plugins.js";
 import { Authorizable } from "../protocol/authorizable.js";
 import { Command, Runnable } from "../protocol/command.js";
 import { Loggable } from "../protocol/loggable.js";
+import { runDemo } from "./demo.js";
+import { usageError } from "./output.js";
 
 /** The flags of `callwire serve`. */
 export interface ServeFlags extends SettingFlags {
@@ -24,10 +25,10 @@ const SIGNALS = ["SIGINT", "SIGTERM"] as const;
 export async function serve(flags: ServeFlags): Promise<void> {
   const { config, file, locate } = gatherSettings(flags, process.env);
   const { plugins = [], ...settings } = config;
-  if (flags.simulate && flags.switch?.length) throw usage("Give --switch or --simulate, not both.");
-  if (flags.demo && !flags.simulate) throw usage("--demo places a call, so it needs --simulate.");
+  if (flags.simulate && flags.switch?.length) throw usageError("Give --switch or --simulate, not both.");
+  if (flags.demo && !flags.simulate) throw usageError("--demo places a call, so it needs --simulate.");
   if (flags.demo && Object.keys(config.tenants ?? {}).length > 0) {
-    throw usage("--demo uses the token made when there are no tenants. Run it without this config.");
+    throw usageError("--demo uses the token made when there are no tenants. Run it without this config.");
   }
 
   const commands = [
@@ -48,6 +49,7 @@ export async function serve(flags: ServeFlags): Promise<void> {
     print(`callwire is listening at ${daemon.url}`);
     if (simulator) print(`The switch is a simulator, on port ${simulator.port}: its calls carry no real audio.`);
     if (daemon.token) print(`No tenants are configured. The operator token for this run is ${daemon.token}`);
+    if (flags.demo && daemon.token) await Promise.race([runDemo(daemon.url, daemon.token, print), stopped]);
     await stopped;
   } finally {
     await daemon?.close();
@@ -70,8 +72,4 @@ function stopSignal(): Promise<void> {
 
 function print(line: string): void {
   process.stdout.write(`${line}\n`);
-}
-
-function usage(message: string): CallwireError {
-  return new CallwireError("invalid_command", message);
 }

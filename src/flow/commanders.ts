@@ -1,4 +1,5 @@
 import type { Dispatcher } from "../commander/dispatcher.js";
+import { RemoteDispatcher, type RemoteOptions } from "../commander/remote-dispatcher.js";
 import { SocketDispatcher, type SocketOptions } from "../commander/socket-dispatcher.js";
 
 /** Sends commands and reports events. */
@@ -12,7 +13,21 @@ export class SocketCommander extends SocketDispatcher implements Commander {
   }
 }
 
+/** A Commander that goes through a daemon. It reconnects by itself, and its commands and events carry on. */
+export class RemoteCommander extends RemoteDispatcher implements Commander {
+  /** Connects to `ws://host:port/v1/ws`. */
+  static async connect(url: string, options: RemoteOptions): Promise<RemoteCommander> {
+    return new RemoteCommander(url, options).open();
+  }
+}
+
+/** Connects to a daemon, at `ws://host:port/v1/ws`. */
+export function connect(url: string, options: RemoteOptions): Promise<RemoteCommander>;
 /** Connects to a switch, at `esl://:password@host:port`. */
-export function connect(url: string, options: SocketOptions = {}): Promise<SocketCommander> {
-  return SocketCommander.connect(url, options);
+export function connect(url: string, options?: SocketOptions): Promise<SocketCommander>;
+export function connect(url: string, options: SocketOptions & { token?: string } = {}): Promise<Commander> {
+  const { token } = options;
+  // A token never falls through to a switch, where the limits that it stands for would not hold.
+  if (token === undefined && !/^\s*wss?:/i.test(url)) return SocketCommander.connect(url, options);
+  return RemoteCommander.connect(url, { ...options, token: token ?? "" });
 }
