@@ -109,6 +109,7 @@ export function checkConfig(settings: unknown, locate: Locate): Config {
     throw configError(locate, [...issue.path, ...issue.keys.slice(0, 1)], issue.message);
   }
   const value = issue.path.reduce((parent, key) => Reflect.get(Object(parent), key), settings);
+  if (value === null) throw configError(locate, issue.path, "has no value: give it one, or remove it");
   const refused = issue.code === "invalid_type" && issue.expected === "never";
   const problem = value === undefined ? "is required" : refused ? issue.message : describeIssue(issue);
   throw configError(locate, issue.path, problem);

@@ -1,6 +1,6 @@
 import { once } from "node:events";
 import { createServer } from "node:http";
-import { Answer, Api, connect, Dial, GetVariable, Hangup, Play, SetVariable } from "callwire";
+import { Answer, Api, connect, Dial, Gather, GetVariable, Hangup, Play, SetVariable } from "callwire";
 import { MemoryJournal } from "callwire/daemon";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { startDaemon, TOKENS } from "../support/daemon.js";
@@ -84,6 +84,23 @@ describe("when the WebSocket drops", () => {
     expect(seen.map(({ seq }) => seq)).toEqual(seen.map((_, index) => seen[0].seq + index));
     await queued;
     expect([runs("play"), runs("set_variable")]).toEqual([1, 1]);
+  });
+
+  test("a gather in flight gets its digits, which reach no log or event", async () => {
+    const { proxy, remote, daemon, uuid, outage } = await setUp();
+    const seen = [];
+    remote.onEvent((event) => seen.push(event));
+    const prompted = nextEvent(remote, "playback.started", { uuid });
+    const gathered = remote.send(new Gather({ uuid, audio: tone(20_000), max: 5, sensitive: true }));
+    await prompted;
+    await outage();
+    const ended = nextEvent(daemon.commander, "gather.ended", { uuid });
+    await lab.press(uuid, "47*11");
+    await ended;
+    proxy.admitting = true;
+    expect(await gathered).toEqual({ digits: "47*11", status: "valid" });
+    expect(seen.map(({ type }) => type)).toContain("gather.ended");
+    expect(JSON.stringify([seen, daemon.logs])).not.toMatch(/47\*11|dtmf\.received/);
   });
 
   test("commands run once and in order, whether the request or the answer was lost", async () => {

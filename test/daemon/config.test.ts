@@ -48,6 +48,7 @@ test.each([
   ["tenants:\n  acme:\n    tokens:\n      - SECRET", 'c.yaml:4: "tenants.acme.tokens[0]" must be "sha256:"'],
   ["switches: [http://:SECRET@host]", 'c.yaml:1: "switches[0]" is not of the form esl://'],
   ["esl://:SECRET@host: 1", 'c.yaml:1: "<key>" is not a known key'],
+  ["tenants:\n", 'c.yaml:1: "tenants" has no value'],
   ["data: *SECRET", "c.yaml:1: a leading *"],
   ["data: !SECRET x", "c.yaml:1: this is not valid YAML"],
   ["data: a\ndata: SECRET", "c.yaml:2: this key appears twice"],
