@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { build, type Plugin } from "esbuild";
+import { build, type Plugin, transform } from "esbuild";
 
 /** The checkout. */
 export const root = fileURLToPath(new URL("..", import.meta.url));
@@ -34,6 +34,17 @@ const commanderInEsm: Plugin = {
   },
 };
 
+/** Errors and logs name our classes. Keeping the names in the bundled packages too would slow every start. */
+const keepOwnNames: Plugin = {
+  name: "keep-own-names",
+  setup(bundler) {
+    bundler.onLoad({ filter: /\.ts$/ }, async ({ path }) => {
+      const options = { loader: "ts", sourcefile: path, target: "node20", keepNames: true } as const;
+      return { contents: (await transform(readFileSync(path, "utf8"), options)).code };
+    });
+  },
+};
+
 /** Writes the JavaScript in dist. Files are replaced one by one, each at a stroke, so dist is never missing. */
 export async function bundle(): Promise<void> {
   const { dependencies }: { dependencies: object } = JSON.parse(readFileSync(join(root, "package.json"), "utf8"));
@@ -50,12 +61,10 @@ export async function bundle(): Promise<void> {
     platform: "node",
     target: "node20",
     minify: true,
-    // Errors and logs name a command's class.
-    keepNames: true,
     // Node prints the whole line above an uncaught error.
     lineLimit: 160,
     external: Object.keys(dependencies).filter((name) => !BUNDLED.includes(name)),
-    plugins: [commanderInEsm],
+    plugins: [commanderInEsm, keepOwnNames],
     logLevel: "warning",
   });
 

@@ -3,12 +3,11 @@ import type { Commander } from "../flow/commanders.js";
 import { Command } from "../protocol/command.js";
 import { nameOf } from "../protocol/define-command.js";
 import type { Globals } from "./globals.js";
-import { printResult } from "./output.js";
+import { printResult, reportFault } from "./output.js";
 import { connectTo } from "./target.js";
 
-/** How long past its deadline a command may take to stop its work. */
-const WIND_DOWN_MS = 1000;
-const EXIT_INTERRUPTED = 130;
+/** How long a command may take to stop its work, after a signal or its deadline. */
+const WIND_DOWN_MS = 2000;
 
 /** Sends one command and prints its result, or with `--dry-run` its wire string. */
 export async function sendOnce(command: object, globals: Globals): Promise<void> {
@@ -19,8 +18,13 @@ export async function sendOnce(command: object, globals: Globals): Promise<void>
   }
   const commander = await connectTo(globals);
   const stop = new AbortController();
+  const giveUp = (): never =>
+    process.exit(
+      reportFault(new CallwireError("outcome_unknown", "Interrupted. The command may still be running."), json),
+    );
   const interrupt = (): void => {
-    if (stop.signal.aborted) process.exit(EXIT_INTERRUPTED);
+    // A timer and not a second signal ends a command that will not stop: under npx, one Ctrl-C arrives twice.
+    setTimeout(giveUp, WIND_DOWN_MS).unref();
     stop.abort(new CallwireError("unavailable", "Interrupted before anything was sent."));
   };
   process.on("SIGINT", interrupt).on("SIGTERM", interrupt);

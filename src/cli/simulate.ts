@@ -10,7 +10,7 @@ export async function simulate(port: number, json: boolean): Promise<void> {
     const message = `Cannot listen on port ${port} (${messageOf(cause)}). Choose another with --port.`;
     throw new CallwireError("unavailable", message, { cause });
   });
-  const ended = new Promise((resolve) => process.once("SIGINT", resolve).once("SIGTERM", resolve));
+  const ended = new Promise((resolve) => process.on("SIGINT", resolve).on("SIGTERM", resolve));
   // A URL with no password stands for the stock one, which the simulator takes.
   const url = `esl://127.0.0.1:${simulator.port}`;
   if (json) printResult({ url, notice: NOTICE }, true);

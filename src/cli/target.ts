@@ -22,6 +22,5 @@ export function connectTo(globals: Globals): Promise<Commander> {
   if (!/^wss?:\/\//.test(daemon)) throw usageError("The daemon URL is not of the form ws://host:port/v1/ws.");
   const token = globals.token ?? CALLWIRE_TOKEN;
   if (!token) throw usageError("The daemon needs a token. Set CALLWIRE_TOKEN, or give --token.");
-  const options = { token, logger };
-  return connect(daemon, options);
+  return connect(daemon, { token, logger });
 }

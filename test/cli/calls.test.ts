@@ -146,3 +146,14 @@ test("simulate says what it is, takes commands, and ends on SIGINT", async () =>
   child.kill("SIGINT");
   expect(await done).toMatchObject({ code: 0, stdout: expect.stringMatching(/simulator.*carries no audio/) });
 });
+
+test("a command goes through a daemon, and a wrong token exits 4", async () => {
+  const { printed } = startCli(["serve", "--listen", "127.0.0.1:0", "--switch", lab.url], { cwd: lab.folder });
+  const [, port, token] = await printed(/127\.0\.0\.1:(\d+).*token for this run is (\S+)\n/s);
+  const env = { CALLWIRE_DAEMON: `ws://127.0.0.1:${port}/v1/ws`, CALLWIRE_TOKEN: token };
+  const { uuid } = await lab.call();
+  expect(await cli(["play", uuid, tone(100)], { env })).toEqual({ code: 0, stdout: "status: completed\n", stderr: "" });
+  const refused = await cli(["hangup", uuid, "--token", "hunter2"], { env });
+  expect(refused.code).toBe(4);
+  expect(refused.stderr).not.toContain("hunter2");
+});
