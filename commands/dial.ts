@@ -1,10 +1,10 @@
 import { CallwireError, ignore } from "../src/errors.js";
 import { quoteVariables } from "../src/esl/quote.js";
 import * as wire from "../src/esl/wire.js";
-import { confineDial, dialOptions, dialResult, dialString, dialVariables, statusOf } from "../src/fields/dialling.js";
 import { callId } from "../src/fields/text.js";
 import { defineCommand } from "../src/protocol/define-command.js";
 import { invalidField } from "../src/protocol/validate.js";
+import { confineDial, dialOptions, dialResult, dialString, dialVariables, statusOf } from "../src/steps/dialling.js";
 
 /** Places a call. Resolves when it is answered or has failed; an answered call waits, parked, for commands. */
 export class Dial extends defineCommand({

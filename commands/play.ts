@@ -1,13 +1,9 @@
-import type * as z from "zod";
 import * as wire from "../src/esl/wire.js";
 import { audioList, playStatus } from "../src/fields/media.js";
-import { MAX_PIECES, playOn, playOptions } from "../src/fields/playing.js";
 import { callId } from "../src/fields/text.js";
 import { confineAudioList } from "../src/protocol/confine.js";
 import { defineCommand } from "../src/protocol/define-command.js";
-
-const piecesOf = (audio: z.output<typeof audioList>, loops: number | "forever"): string[] =>
-  Array.from({ length: loops === "forever" ? 1 : loops }, () => audio).flat();
+import { MAX_PIECES, piecesOf, playOn, playOptions } from "../src/steps/playing.js";
 
 /** Plays audio after whatever is already queued on the call. Resolves when it has ended. */
 export class Play extends defineCommand({

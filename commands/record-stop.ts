@@ -1,9 +1,9 @@
 import * as z from "zod";
 import * as wire from "../src/esl/wire.js";
 import { recordingPath } from "../src/fields/media.js";
-import { confineWhich, pickRecordings, stopRecording, whichRecording } from "../src/fields/recording.js";
 import { callId } from "../src/fields/text.js";
 import { defineCommand } from "../src/protocol/define-command.js";
+import { confineWhich, pickRecordings, stopRecording, whichRecording } from "../src/steps/recording.js";
 
 /** Stops recording. Resolves once the file is closed; if it stopped several, with the oldest. */
 export class RecordStop extends defineCommand({

@@ -2,10 +2,10 @@ import * as z from "zod";
 import { quoteVariables } from "../src/esl/quote.js";
 import * as wire from "../src/esl/wire.js";
 import { output, recordingPath } from "../src/fields/media.js";
-import { startRecording } from "../src/fields/recording.js";
 import { callId, milliseconds } from "../src/fields/text.js";
 import { confineRecording } from "../src/protocol/confine.js";
 import { defineCommand } from "../src/protocol/define-command.js";
+import { startRecording } from "../src/steps/recording.js";
 
 /** Records both directions of a call while other commands go on. Resolves once recording has begun. */
 export class Record extends defineCommand({

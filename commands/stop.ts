@@ -1,8 +1,9 @@
 import * as z from "zod";
+import { ignore } from "../src/errors.js";
 import * as wire from "../src/esl/wire.js";
-import { STOP_MARK } from "../src/fields/playing.js";
 import { callId } from "../src/fields/text.js";
 import { defineCommand } from "../src/protocol/define-command.js";
+import { STOP_MARK } from "../src/steps/playing.js";
 
 /** Stops the call's audio and any `Gather`, whoever started them. They resolve as `stopped`. */
 export class Stop extends defineCommand({
@@ -20,7 +21,11 @@ export class Stop extends defineCommand({
     const current = all ? undefined : line.call.stopCurrent();
     if (current) return current.then(() => ({}));
 
-    if (all) line.call.expectFlush();
+    if (all) {
+      line.call.expectFlush();
+      // A break is lost on audio that is just starting, and misses what another client queues meanwhile.
+      line.on((event) => event.name === "PLAYBACK_START" && line.exchange(wire.api("uuid_break", uuid)).catch(ignore));
+    }
     const oneEnded = all ? [] : [line.until((event) => event.name === "CHANNEL_EXECUTE_COMPLETE")];
     await line.request();
     // The switch reports nothing of what it dropped. Once this mark has run, all that was before it is gone.

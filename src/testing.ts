@@ -1,1 +1,2 @@
+export { FakeCommander } from "./flow/fake-commander.js";
 export * from "./simulator/index.js";

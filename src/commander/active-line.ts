@@ -18,6 +18,7 @@ import type { Switch } from "./switch.js";
 
 /** What a line reports to whoever started it. */
 export interface LineOwner {
+  readonly wasUp: boolean;
   markSent(): void;
   yieldTurn(): void;
 }
@@ -73,6 +74,10 @@ export class ActiveLine implements Line, Requester {
     if (this.#call) this.#switch.release(this.#call);
   }
 
+  get wasUp(): boolean {
+    return this.#owner.wasUp || this.#call?.live === true;
+  }
+
   markSent(): void {
     this.#owner.markSent();
   }
@@ -86,12 +91,22 @@ export class ActiveLine implements Line, Requester {
     throw new CallwireError("invalid_command", `${nameOf(this.#command)} has no "uuid", so it has no call to act on.`);
   }
 
+  otherCall(uuid: string): CallState {
+    const call = this.#switch.acquire(uuid);
+    this.#untilClosed(() => this.#switch.release(call));
+    return call;
+  }
+
   async request(wire = this.wire): Promise<string> {
     const reply = await this.exchange(wire);
     // "no reply" is how the switch spells empty output.
     if (reply === "-ERR no reply\n") return "";
     if (!REFUSAL.test(reply)) return reply;
-    const uuid = this.#call?.uuid;
+    if (reply.startsWith("-ERR permission denied")) {
+ const advice = "Allow the command in the switch user's esl-allowed-api.";
+ throw new CallwireError("switch_error", `The switch refused ${nameOf(this.#command)}: permission denied. ${advice}`);
+ }
+ const uuid = this.#call?.uuid;
     // Many commands fail in the same words whether or not the call exists.
     if (uuid && (MISSING_CALL.test(reply) || (await this.exchange(api("uuid_exists", uuid))) === "false")) {
       throw noSuchCall(uuid);
@@ -122,7 +137,7 @@ export class ActiveLine implements Line, Requester {
       const id = headerOf(wire, "Job-UUID");
       if (id === undefined)
         throw new CallwireError("invalid_command", "A job needs an id: pass `wire.bgapi` the context.");
-      this.#switch.link.follow?.("Job-UUID", id);
+      this.#switch.link.follow?.("Job-UUID", `/^${this.#switch.idPrefix}/`);
       this.#untilClosed(this.#switch.byJob.add(id, (event) => resolve(event.get("_body") ?? "")));
       this.request(wire).catch(reject);
       this.#switch.trunk?.waker?.burst();
@@ -155,7 +170,11 @@ export class ActiveLine implements Line, Requester {
   run<C extends object>(command: C): Step<ResultOf<C>> {
     // A step on another call says nothing of when this call's next command may start.
     const sameCall = callOf(command) === this.#call?.uuid;
-    const owner = { markSent: () => this.markSent(), yieldTurn: sameCall ? () => this.yieldTurn() : ignore };
+    const owner = {
+      wasUp: !sameCall || this.wasUp,
+      markSent: () => this.markSent(),
+      yieldTurn: sameCall ? () => this.yieldTurn() : ignore,
+    };
     const step = new ActiveLine(command, this.#switch, this.context.defaults, owner);
     const stop = (): void => step.stop();
     const detach = this.#untilClosed(() => step.close());
@@ -171,7 +190,7 @@ export class ActiveLine implements Line, Requester {
 
   on(listener: (event: SwitchEvent) => void, subject?: Subject): () => void {
     const { link, byCall, byRoom } = this.#switch;
-    const key = typeof subject === "object" ? subject.room : (subject ?? this.call.uuid);
+    const key = typeof subject === "object" ? subject.room.toLowerCase() : (subject ?? this.call.uuid);
     link.follow?.(typeof subject === "object" ? "Conference-Name" : "Unique-ID", key);
     return this.#untilClosed((typeof subject === "object" ? byRoom : byCall).add(key, listener));
   }

@@ -137,7 +137,8 @@ export class AppQueue {
       this.remove([app]);
       const response = event.get("Application-Response") ?? "";
       if (app.cancelled) app.settle(STOPPED);
-      else if (hungUp && response !== "FILE PLAYED") app.settle(HANGUP);
+      // Audio cut by a hangup can say FILE PLAYED.
+      else if (hungUp) app.settle(HANGUP);
       else app.settle(app.phase === "broken" ? STOPPED : { status: "completed", response });
     }
     // Another client may have flushed the queue, and only something queued after can tell.

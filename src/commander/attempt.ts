@@ -1,6 +1,6 @@
 import { CallwireError, hasCode } from "../errors.js";
 import { answerLost, neverSent } from "../esl/connection.js";
-import type { CommandDefaults } from "../protocol/command.js";
+import { type CommandDefaults, callOf } from "../protocol/command.js";
 import { nameOf } from "../protocol/define-command.js";
 import { ActiveLine, type LineOwner } from "./active-line.js";
 import type { SendOptions } from "./dispatcher.js";
@@ -17,6 +17,7 @@ const WIND_DOWN_MS = 2000;
 /** One `send` to a switch, from waiting for its turn until it has settled: once, whichever of its endings comes first. */
 export class Attempt implements LineOwner {
   readonly result: Promise<unknown>;
+  readonly wasUp: boolean;
   readonly #command: object;
   readonly #switch: Switch;
   readonly #defaults: CommandDefaults | undefined;
@@ -42,6 +43,7 @@ export class Attempt implements LineOwner {
       this.#resolve = resolve;
       this.#reject = reject;
     });
+    this.wasUp = target.isLive(callOf(command));
     this.#command = command;
     this.#switch = target;
     this.#defaults = defaults;

@@ -57,9 +57,13 @@ export class CallState implements CallMemory, Lane {
     return this.#notes;
   }
 
+  get playing(): boolean {
+    return this.#apps?.empty === false;
+  }
+
   /** Whether nothing would be lost by forgetting it. */
   get disposable(): boolean {
-    return !this.live && this.users === 0 && this.#apps?.empty !== false;
+    return !this.live && this.users === 0 && !this.playing;
   }
 
   hasPassed(milestone: Milestone): boolean {

@@ -1,14 +1,14 @@
 import { MAX_DELAY_MS } from "../clock.js";
-import { CallwireError, hasCode } from "../errors.js";
+import { CallwireError } from "../errors.js";
 import type { CallEvent } from "../events.js";
 import { type Logger, stderrLogger } from "../log.js";
 import type { Principal } from "../protocol/authorizable.js";
-import { Command, callOf, type ResultOf } from "../protocol/command.js";
+import { Command, type ResultOf } from "../protocol/command.js";
 import { reveal } from "../protocol/confine.js";
 import { callsOf, nameOf } from "../protocol/define-command.js";
-import { Loggable } from "../protocol/loggable.js";
 import { authorize } from "./authorize.js";
 import { Broadcast, type StreamOptions } from "./event-stream.js";
+import { logCommand } from "./log-command.js";
 import { type Turn, Turns } from "./turns.js";
 
 export interface SendOptions {
@@ -79,11 +79,11 @@ export abstract class Dispatcher {
       const allowed = principal ? authorize(command, principal) : command;
       turn = this.#reserve(allowed);
       const result = await this.#through(allowed, options, turn);
-      this.#log(command, principal, started, result);
+      logCommand(this.logger, command, principal, started, { result });
       // A command's `run` is checked against its result type where it is defined.
       return (principal && !principal.operator ? reveal(principal, result) : result) as ResultOf<C>;
     } catch (error) {
-      this.#log(command, principal, started, undefined, error);
+      logCommand(this.logger, command, principal, started, { error });
       throw error;
     } finally {
       this.#pending--;
@@ -110,6 +110,11 @@ export abstract class Dispatcher {
   /** Commands that have not settled. */
   get pending(): number {
     return this.#pending;
+  }
+
+  /** Whether `close` has been called. */
+  get closed(): boolean {
+    return this.#closing !== undefined;
   }
 
   /** Lets short commands finish, settles the rest as `outcome_unknown`, and disconnects. Calls stay up. */
@@ -158,22 +163,5 @@ export abstract class Dispatcher {
       return this.perform(current, options, turn);
     };
     return step(0, command);
-  }
-
-  #log(command: object, principal: Principal | undefined, started: number, result: unknown, error?: unknown): void {
-    const level = hasCode(error, "forbidden") ? "warn" : "info";
-    if (!this.logger.isLevelEnabled(level)) return;
-    const failure = error instanceof CallwireError ? error.code : error instanceof Error ? error.name : "error";
-    const entry = {
-      command: nameOf(Object(command)),
-      uuid: callOf(Object(command)),
-      principal: principal?.name,
-      durationMs: Math.round((performance.now() - started) * 10) / 10,
-      // Only the status: the rest of a result can be a PIN or a variable's value.
-      result: error === undefined ? (Reflect.get(Object(result), "status") ?? "ok") : failure,
-      reason: hasCode(error, "forbidden") ? error.message : undefined,
-      fields: Loggable.fields(command),
-    };
-    this.logger[level](entry, "command");
   }
 }

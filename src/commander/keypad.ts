@@ -15,6 +15,10 @@ export class KeyBuffer implements Keypad {
     this.#clock = clock;
   }
 
+  get waiting(): boolean {
+    return this.#keys !== "";
+  }
+
   press(key: string): void {
     const skipped = this.#skip?.key === key && this.#clock.now() <= this.#skip.until;
     this.#skip = undefined;

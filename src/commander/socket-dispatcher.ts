@@ -1,4 +1,4 @@
-import { type Clock, systemClock } from "../clock.js";
+import { type Clock, MAX_DELAY_MS, systemClock } from "../clock.js";
 import { CallwireError } from "../errors.js";
 import { parseSwitchUrl } from "../esl/address.js";
 import { InboundLink, type Link, type LinkOptions } from "../esl/link.js";
@@ -49,8 +49,8 @@ export function linkOptions(options: SocketOptions): LinkOptions {
     if (!valid) throw new CallwireError("invalid_command", `The option "${field}" must be ${rule}.`, { field });
   };
   check("commandSockets", [1, 2, 3, 4].includes(commandSockets), "1, 2, 3 or 4");
-  check("connectTimeoutMs", connectTimeoutMs > 0, "above 0");
-  check("heartbeatMs", heartbeatMs > 0, "above 0");
+  check("connectTimeoutMs", connectTimeoutMs > 0 && connectTimeoutMs <= MAX_DELAY_MS, `from 1 to ${MAX_DELAY_MS}`);
+  check("heartbeatMs", heartbeatMs > 0 && heartbeatMs <= MAX_DELAY_MS, `from 1 to ${MAX_DELAY_MS}`);
   check("rawEvents", !rawEvents.some((name) => !/^[\w:.-]+$/.test(name)), "a list of event names and subclasses");
   const persist = options.waitForSwitch ?? false;
   return { commandSockets, connectTimeoutMs, heartbeatMs, wake, persist, subscription: subscription(rawEvents) };

@@ -32,6 +32,7 @@ export class Switch implements LinkListener, CallHost {
   readonly link: Link;
   readonly clock: Clock;
   readonly byCall = new Listeners<SwitchEvent>();
+  /** By the name in lower case, since the switch ignores its case. */
   readonly byRoom = new Listeners<SwitchEvent>();
   readonly byJob = new Listeners<SwitchEvent>();
   /** Told when the switch comes up (undefined) or goes down (why). */
@@ -41,7 +42,7 @@ export class Switch implements LinkListener, CallHost {
   readonly #calls = new Map<string, CallState>();
   readonly #ended = new Set<string>();
   // Ids are short because the switch reads headers a byte at a time. The prefix tells ours from other clients'.
-  readonly #idPrefix = Math.random().toString(36).slice(2, 10);
+  readonly idPrefix = Math.random().toString(36).slice(2, 10);
   #ids = 0;
   #status: Status | undefined;
   #firstUp: number | undefined;
@@ -65,8 +66,12 @@ export class Switch implements LinkListener, CallHost {
     return this.#calls.size;
   }
 
+  isLive(uuid: string | undefined): boolean {
+    return uuid !== undefined && this.#calls.get(uuid)?.live === true;
+  }
+
   newId(): string {
-    return this.#idPrefix + (this.#ids++).toString(36);
+    return this.idPrefix + (this.#ids++).toString(36);
   }
 
   /** The call's state, kept at least until `release`. */
@@ -142,7 +147,7 @@ export class Switch implements LinkListener, CallHost {
     call?.handle(event);
     this.byCall.notify(uuid, event);
     if (event.name === "BACKGROUND_JOB") this.byJob.notify(event.get("Job-UUID"), event);
-    else if (event.name === "CUSTOM") this.byRoom.notify(event.get("Conference-Name"), event);
+    else if (event.name === "CUSTOM") this.byRoom.notify(event.get("Conference-Name")?.toLowerCase(), event);
     else if (uuid === undefined) return;
     else if (event.name === "CHANNEL_HANGUP_COMPLETE") this.#forget(uuid);
     else if (event.name.endsWith("BRIDGE")) this.byCall.notify(otherLegOf(event, uuid), event);
@@ -194,7 +199,13 @@ export class Switch implements LinkListener, CallHost {
   /** Publishes what happened to calls while the switch was out of reach. */
   async #catchUp(since: number): Promise<void> {
     const known = [...this.#calls.values()].filter((call) => call.live);
-    const listed = await this.liveCalls().catch(() => []);
+    const listed = await this.liveCalls().catch((error: unknown) => {
+      this.#options.logger.warn(
+        { switch: this.link.label, err: error },
+        "calls that began during the outage are unknown",
+      );
+      return [];
+    });
     // The list comes from a database that lags the calls, so each one is checked.
     const exists = async (uuid: string): Promise<boolean> => (await this.ask(api("uuid_exists", uuid))) !== "false";
     const missed = listed

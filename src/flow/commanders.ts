@@ -1,23 +1,55 @@
-import type { Dispatcher } from "../commander/dispatcher.js";
+import type { Dispatcher, Middleware } from "../commander/dispatcher.js";
 import { RemoteDispatcher, type RemoteOptions } from "../commander/remote-dispatcher.js";
 import { SocketDispatcher, type SocketOptions } from "../commander/socket-dispatcher.js";
+import { type Call, callOn } from "./call.js";
+import { CallRouter, type OnCallArguments } from "./on-call.js";
 
 /** Sends commands and reports events. */
-export interface Commander extends Pick<Dispatcher, "send" | "events" | "onEvent" | "close"> {}
+export interface Commander extends Pick<Dispatcher, "send" | "events" | "onEvent" | "logger" | "closed" | "close"> {
+  /** Adds middleware. The first added is the outermost. */
+  use(middleware: Middleware): this;
+  /** A handle for one call, with a method per command. */
+  call(uuid: string): Call;
+  /**
+   * Runs a flow for each inbound call that the dialplan parks, or each that `filter` takes. A call goes to the first
+   * flow that takes it, and other calls are left alone. Returns the function that stops taking calls.
+   */
+  onCall(...args: OnCallArguments): () => void;
+}
 
 /** A Commander on a switch's Event Socket. It reconnects by itself until it is closed. */
 export class SocketCommander extends SocketDispatcher implements Commander {
+  readonly #router = new CallRouter(this);
+
   /** Connects to `esl://:password@host:port`. */
   static async connect(url: string, options: SocketOptions = {}): Promise<SocketCommander> {
     return new SocketCommander(url, options).open();
+  }
+
+  call(uuid: string): Call {
+    return callOn(this, uuid);
+  }
+
+  onCall(...args: OnCallArguments): () => void {
+    return this.#router.add(...args);
   }
 }
 
 /** A Commander that goes through a daemon. It reconnects by itself, and its commands and events carry on. */
 export class RemoteCommander extends RemoteDispatcher implements Commander {
+  readonly #router = new CallRouter(this);
+
   /** Connects to `ws://host:port/v1/ws`. */
   static async connect(url: string, options: RemoteOptions): Promise<RemoteCommander> {
     return new RemoteCommander(url, options).open();
+  }
+
+  call(uuid: string): Call {
+    return callOn(this, uuid);
+  }
+
+  onCall(...args: OnCallArguments): () => void {
+    return this.#router.add(...args);
   }
 }
 

@@ -10,6 +10,9 @@ export type AppOutcome =
     }
   | { readonly status: "stopped" | "hangup" };
 
+/** The result of a command that has nothing to report. */
+export type Done = Record<string, never>;
+
 /** A command running as part of another. */
 export type Step<Result> = Promise<Result> & {
   /** Stops it as an abort would. */
@@ -18,6 +21,8 @@ export type Step<Result> = Promise<Result> & {
 
 /** The keys pressed on a call. */
 export interface Keypad {
+  /** Whether a key is waiting to be taken. */
+  readonly waiting: boolean;
   /** Takes the oldest key that nothing has taken yet. */
   take(): string | undefined;
   /** Forgets the keys not yet taken. */
@@ -31,6 +36,8 @@ export interface CallMemory {
   readonly keypad: Keypad;
   /** For commands to leave notes for each other, under a fixed set of keys. Gone when the call ends. */
   readonly notes: Map<string, string>;
+  /** Whether this Commander has applications queued or running on the call. */
+  readonly playing: boolean;
   /** Marks all this Commander's audio on the call as stopped, ahead of a `uuid_break all`. */
   expectFlush(): void;
   /** Stops this Commander's current audio; undefined if it has none. */
@@ -49,8 +56,13 @@ export interface Line {
   readonly context: RenderContext;
   /** The call that the command's `uuid` names. */
   readonly call: CallMemory;
+  /** Whether the call was known to be up when the command was sent, so that finding it gone means a hangup. */
+  readonly wasUp: boolean;
   /** Whether the command has been aborted. */
   readonly stopped: boolean;
+
+  /** Another call that the command acts on. */
+  otherCall(uuid: string): CallMemory;
 
   /** Sends a request and gives the reply. A refusal rejects, as `no_such_call` or `switch_error`. */
   request(wire?: string): Promise<string>;

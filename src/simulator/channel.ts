@@ -122,10 +122,11 @@ export class Channel {
     if (!this.live || this.progress === "answered") return;
     this.variables.set("endpoint_disposition", "ANSWER");
     this.#reach("answered", "CHANNEL_ANSWER", "ACTIVE");
-    const hook = this.variables.get("execute_on_answer");
-    if (!hook) return;
-    const [name, argument] = cut(hook, " ");
-    this.executor.runNow({ name, argument });
+    for (const [variable, hook] of [...this.variables]) {
+      if (!variable.startsWith("execute_on_answer")) continue;
+      const [name, argument] = cut(hook, " ");
+      this.executor.runNow({ name, argument });
+    }
   }
 
   hold(held: boolean): void {

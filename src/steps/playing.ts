@@ -2,9 +2,10 @@ import * as z from "zod";
 import { CallwireError, hasCode } from "../errors.js";
 import { api } from "../esl/wire.js";
 import type { SwitchEvent } from "../events.js";
+import type { playStatus } from "../fields/media.js";
 import type { Resolves } from "../protocol/command.js";
 import type { Line } from "../protocol/line.js";
-import type { playStatus } from "./media.js";
+import { inspect } from "./inspect.js";
 
 /** Pieces of audio in one command, counting each loop. */
 export const MAX_PIECES = 200;
@@ -22,6 +23,11 @@ type Played = { status: z.output<typeof playStatus> };
 type Options = z.output<z.ZodObject<typeof playOptions>> & { uuid: string };
 type Playing = Readonly<Options> & { with(changes: Partial<Options>): Resolves<Played> };
 
+/** The pieces of audio that a command queues at once. */
+export function piecesOf(audio: string | readonly string[], loops: number | "forever"): string[] {
+  return Array.from({ length: loops === "forever" ? 1 : loops }, () => audio).flat();
+}
+
 /** The argument of the `eval` application that ends every `Stop`, so that all clients of the switch learn of it. */
 export const STOP_MARK = "callwire-stop";
 
@@ -30,16 +36,18 @@ export function isStop(event: SwitchEvent): boolean {
   return event.name === "CHANNEL_EXECUTE_COMPLETE" && event.get("Application-Data") === STOP_MARK;
 }
 
-/** The call that this one is bridged to. */
-export async function partnerOf(line: Line, uuid: string): Promise<string | undefined> {
-  const partner = await line.request(api("uuid_getvar", uuid, "bridge_to"));
-  return partner === "_undef_" ? undefined : partner;
-}
-
 /** Runs a command whose wire string is one or more `playback` applications. `failure` words a piece that will not play. */
 export async function playOn(line: Line, play: Playing, failure: (piece: number) => string): Promise<Played> {
-  if (play.channels !== "self") return playAcross(line, play);
-  if (play.loops === "forever") return playForever(line, play);
+  try {
+    if (play.channels !== "self") return await playAcross(line, play);
+    return await (play.loops === "forever" ? playForever(line, play) : playPieces(line, play, failure));
+  } catch (error) {
+    if (line.wasUp && hasCode(error, "no_such_call")) return { status: "hangup" };
+    throw error;
+  }
+}
+
+async function playPieces(line: Line, play: Playing, failure: (piece: number) => string): Promise<Played> {
   if (!line.call.notes.has("terminators")) {
     // Otherwise the * key ends any playback.
     await line.request(api("uuid_setvar", play.uuid, "playback_terminators", "none"));
@@ -60,7 +68,7 @@ export async function playOn(line: Line, play: Playing, failure: (piece: number)
 
 async function playAcross(line: Line, play: Playing): Promise<Played> {
   const { uuid, channels } = play;
-  const partner = await partnerOf(line, uuid);
+  const { partner } = await inspect(line, uuid);
   if (partner === undefined && channels === "other") {
     throw new CallwireError("switch_error", `Call ${uuid} is not bridged, so there is no other side to play to.`);
   }
@@ -86,20 +94,15 @@ async function playAcross(line: Line, play: Playing): Promise<Played> {
 async function playForever(line: Line, play: Playing): Promise<Played> {
   let stopped = false;
   let pass = line.run(play.with({ loops: 1 }));
-  // A `Stop` can fall between two passes.
+  // Whatever would stop a pass can also fall between two.
   line.on((event) => {
-    stopped ||= isStop(event);
+    stopped ||= isStop(event) || event.name === "CHANNEL_BRIDGE" || event.get("Action") === "add-member";
     if (stopped) pass.stop();
   });
   let { status } = await pass;
-  try {
-    while (status === "completed" && !stopped && !line.stopped) {
-      pass = line.run(play.with({ loops: 1 }));
-      ({ status } = await pass);
-    }
-  } catch (error) {
-    if (!hasCode(error, "no_such_call")) throw error;
-    status = "hangup";
+  while (status === "completed" && !stopped && !line.stopped) {
+    pass = line.run(play.with({ loops: 1 }));
+    ({ status } = await pass);
   }
   return { status: status === "completed" ? "stopped" : status };
 }

@@ -1,9 +1,9 @@
 import * as z from "zod";
+import { destination, phoneNumber } from "../fields/phone.js";
+import { dialValue, milliseconds, name, never, variableName } from "../fields/text.js";
 import type { Tenant } from "../protocol/authorizable.js";
 import type { CommandDefaults } from "../protocol/command.js";
 import { confineDestination, confineName, forbid } from "../protocol/confine.js";
-import { destination, phoneNumber } from "./phone.js";
-import { dialValue, milliseconds, name, never, variableName } from "./text.js";
 
 const MAX_ENTRIES = 64;
 const padded = never(/^\s|\s$/, "must not start or end with a space, which SIP drops");
@@ -17,7 +17,7 @@ function entries(key: z.ZodString, value: z.ZodString): z.ZodRecord<z.ZodString,
 export const dialOptions = {
   to: destination.describe("A number, a sip: URI or a FreeSWITCH dial string"),
   from: phoneNumber.optional().describe("The caller ID number"),
-  callerName: dialValue(padded, never(/["\\]/, 'must not contain " or \\, which the switch does not escape in SIP'))
+  callerName: dialValue(padded, never(/["\\:/@%]/, 'must not contain " \\ : / @ or %, at which the switch cuts a name'))
     .max(256)
     .optional()
     .describe("The caller ID name"),

@@ -1,10 +1,10 @@
 import { CallwireError, hasCode } from "../errors.js";
 import { api } from "../esl/wire.js";
 import type { SwitchEvent } from "../events.js";
+import { isPath, output, recordingPath } from "../fields/media.js";
 import type { Tenant } from "../protocol/authorizable.js";
 import { confineRecording } from "../protocol/confine.js";
-import type { Line } from "../protocol/line.js";
-import { isPath, output, recordingPath } from "./media.js";
+import type { Done, Line } from "../protocol/line.js";
 
 /** The field by which a command picks among a call's recordings. */
 export const whichRecording = output.optional().describe("The recording; all of the call's if unset");
@@ -22,7 +22,7 @@ export function isRecording(event: SwitchEvent, name: "RECORD_START" | "RECORD_S
 /** The paths being recorded on a call, asked of the switch because another client may have started them. */
 export async function recordingsOf(line: Line, uuid: string): Promise<string[]> {
   const list = await line.request(api("uuid_buglist", uuid));
-  const recordings = list.matchAll(/<function>session_record<\/function>\s*<target>(.*)<\/target>/g);
+  const recordings = list.matchAll(/<function>session_record<\/function>\s*<target>([^\n]*)<\/target>/g);
   return Array.from(recordings, ([, path = ""]) => path);
 }
 
@@ -68,4 +68,16 @@ export async function stopRecording(line: Line, uuid: string, path: string): Pro
 /** The length that a RECORD_STOP reports. */
 export function lengthOf(event: SwitchEvent): number {
   return Number(event.get("variable_record_ms") ?? 0);
+}
+
+/** Pauses or resumes recordings one by one, since only `stop` knows `all`. */
+export async function controlRecordings(
+  line: Line,
+  verb: string,
+  uuid: string,
+  output: string | undefined,
+): Promise<Done> {
+  const paths = await pickRecordings(line, uuid, output);
+  await line.request(paths.map((path) => api("uuid_record", uuid, verb, path)).join(""));
+  return {};
 }

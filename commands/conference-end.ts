@@ -1,0 +1,23 @@
+import * as wire from "../src/esl/wire.js";
+import { defineCommand } from "../src/protocol/define-command.js";
+import { confineRoom, isAction, room, tellRoom } from "../src/steps/conference.js";
+
+/** Empties a room, which ends it. Its calls stay up, parked. */
+export class ConferenceEnd extends defineCommand({
+  name: "conference_end",
+  summary: "End a conference, leaving its calls parked.",
+  fields: { room },
+  result: {},
+  example: { room: "standup" },
+  log: ["room"],
+  authorize: confineRoom,
+
+  render: ({ room }) => wire.api("conference", room, "hup", "all"),
+
+  async run({ room }, line) {
+    const ended = line.until((event) => isAction(event, "conference-destroy"), { room });
+    await tellRoom(line, line.wire);
+    await ended;
+    return {};
+  },
+}) {}

@@ -1,0 +1,56 @@
+import * as z from "zod";
+import { CallwireError, noSuchCall } from "../src/errors.js";
+import * as wire from "../src/esl/wire.js";
+import { callId } from "../src/fields/text.js";
+import { forbid } from "../src/protocol/confine.js";
+import { defineCommand } from "../src/protocol/define-command.js";
+import { confineRoom, isAction, readRoom, room } from "../src/steps/conference.js";
+import { inspect } from "../src/steps/inspect.js";
+import { Park } from "./park.js";
+
+/** Puts a call in a room, after the audio already queued on it. The first call to join makes the room. */
+export class ConferenceJoin extends defineCommand({
+  name: "conference_join",
+  summary: "Put a call in a conference room.",
+  fields: {
+    uuid: callId,
+    room,
+    muted: z.boolean().default(false).describe("Join muted"),
+    profile: room.default("default").describe("The profile in conference.conf.xml for a new room"),
+  },
+  result: {},
+  example: { uuid: "3f2b8c1e", room: "standup" },
+  log: ["room", "muted", "profile"],
+  authorize: (join, tenant) =>
+    join.profile === "default" ? confineRoom(join, tenant) : forbid(`"profile" is for operators to choose`),
+
+  // Not locked, so that audio can be played to the call while it is in the room.
+  render: ({ uuid, room, muted, profile }, context) =>
+    wire.execute(context, uuid, "conference", `${room}@${profile}${muted ? "+flags{mute}" : ""}`, false),
+
+  async run({ uuid, room }, line) {
+    const { partner, lastRoom } = await inspect(line, uuid);
+    const inLastRoom = lastRoom !== undefined && (await readRoom(line, lastRoom))?.members.has(uuid);
+    if (inLastRoom && lastRoom.toLowerCase() === room.toLowerCase()) return {};
+    if (inLastRoom || partner) await line.run(new Park({ uuid }));
+    // Without the module, the switch would hang the call up.
+    if ((await line.request(wire.api("module_exists", "mod_conference"))) !== "true") {
+      throw new CallwireError("switch_error", "The switch has no conferences. Load mod_conference.");
+    }
+
+    const gaveUp = (name: string, id?: string): boolean =>
+      name === "CHANNEL_EXECUTE_COMPLETE" && id === line.context.id;
+    const outcome = line.until(
+      (event) => isAction(event, "add-member") || gaveUp(event.name, event.get("Application-UUID")),
+    );
+    // The next command waits for the join, unless the join itself has audio to wait for.
+    const [started] = await Promise.all(line.execute(line.wire, { keepTurn: !line.call.playing }));
+    if (started?.status === "hangup") throw noSuchCall(uuid);
+    if (started?.status === "completed" && isAction(await outcome, "add-member")) return {};
+    await inspect(line, uuid);
+    throw new CallwireError(
+      "switch_error",
+      "The call did not join: it was stopped first, or the room is locked or full.",
+    );
+  },
+}) {}

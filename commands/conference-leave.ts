@@ -1,0 +1,22 @@
+import { callId } from "../src/fields/text.js";
+import { defineCommand } from "../src/protocol/define-command.js";
+import { confineRoom, leaveRoom, listRoom, memberOf, room } from "../src/steps/conference.js";
+
+/** Takes a call out of a room. It stays up, parked. */
+export class ConferenceLeave extends defineCommand({
+  name: "conference_leave",
+  summary: "Take a call out of a conference room.",
+  fields: { uuid: callId, room },
+  result: {},
+  example: { uuid: "3f2b8c1e", room: "standup" },
+  log: ["room"],
+  authorize: confineRoom,
+
+  // A room knows its calls by number, so the first step looks that up.
+  render: ({ room }) => listRoom(room),
+
+  async run({ uuid, room }, line) {
+    await leaveRoom(line, room, await memberOf(line, room, uuid));
+    return {};
+  },
+}) {}

@@ -1,0 +1,19 @@
+import * as wire from "../src/esl/wire.js";
+import { callId } from "../src/fields/text.js";
+import { defineCommand } from "../src/protocol/define-command.js";
+import { confineRoom, listRoom, room, setMuted } from "../src/steps/conference.js";
+
+/** Mutes one call in a room, or all. */
+export class ConferenceMute extends defineCommand({
+  name: "conference_mute",
+  summary: "Mute a call in a conference room, or all of them.",
+  fields: { uuid: callId.optional().describe("The call; all in the room if unset"), room },
+  result: {},
+  example: { room: "standup", uuid: "3f2b8c1e" },
+  log: ["room"],
+  authorize: confineRoom,
+
+  render: ({ uuid, room }) => (uuid ? listRoom(room) : wire.api("conference", room, "mute", "all")),
+
+  run: (command, line) => setMuted(line, "mute", command),
+}) {}

@@ -1,0 +1,19 @@
+import { audio, playStatus } from "../src/fields/media.js";
+import { confineAudio } from "../src/protocol/confine.js";
+import { defineCommand } from "../src/protocol/define-command.js";
+import { confineRoom, playInRoom, playToRoom, room } from "../src/steps/conference.js";
+
+/** Plays audio to a room. It ends as `hangup` if the room empties. An abort stops all of the room's audio. */
+export class ConferencePlay extends defineCommand({
+  name: "conference_play",
+  summary: "Play audio to a conference room, and wait until it has ended.",
+  fields: { room, audio: audio.describe("A path on the switch or a URL") },
+  result: { status: playStatus },
+  example: { room: "standup", audio: "welcome.wav" },
+  log: ["room", "audio"],
+  authorize: (play, tenant) => ({ ...confineRoom(play, tenant), audio: confineAudio(tenant, play.audio) }),
+
+  render: ({ room, audio }, context) => playToRoom(context, room, audio),
+
+  run: ({ room, audio }, line) => playInRoom(line, room, `The switch cannot play ${audio}. Check that it is there.`),
+}) {}

@@ -1,0 +1,19 @@
+import { playStatus } from "../src/fields/media.js";
+import { defineCommand } from "../src/protocol/define-command.js";
+import { confineRoom, playInRoom, playToRoom, room } from "../src/steps/conference.js";
+import { SPEECH_FAILURE, speechAudio, speechText, voiceOptions } from "../src/steps/speech.js";
+
+/** Speaks text to a room, as `ConferencePlay` plays audio. */
+export class ConferenceSpeak extends defineCommand({
+  name: "conference_speak",
+  summary: "Speak text to a conference room, and wait until it has ended.",
+  fields: { room, text: speechText.describe("What to say"), ...voiceOptions },
+  result: { status: playStatus },
+  example: { room: "standup", text: "Five minutes left." },
+  log: ["room", "engine", "voice"],
+  authorize: confineRoom,
+
+  render: (speak, context) => playToRoom(context, speak.room, speechAudio(speak, context)),
+
+  run: ({ room }, line) => playInRoom(line, room, SPEECH_FAILURE),
+}) {}

@@ -1,0 +1,70 @@
+import * as z from "zod";
+import * as wire from "../src/esl/wire.js";
+import { audioList } from "../src/fields/media.js";
+import { callId, milliseconds } from "../src/fields/text.js";
+import { Command } from "../src/protocol/command.js";
+import { confineAudioList } from "../src/protocol/confine.js";
+import { defineCommand } from "../src/protocol/define-command.js";
+import { gatherDigits } from "../src/steps/gathering.js";
+import { keySet } from "../src/steps/keys.js";
+import { speechText, voiceOptions } from "../src/steps/speech.js";
+import { Play } from "./play.js";
+import { Speak } from "./speak.js";
+
+type Voice = { uuid: string; engine?: string | undefined; voice?: string | undefined };
+
+function promptOf(
+  { uuid, engine, voice }: Voice,
+  audio?: string | readonly string[],
+  text?: string,
+): Play | Speak | undefined {
+  if (audio !== undefined) return new Play({ uuid, audio });
+  return text === undefined ? undefined : new Speak({ uuid, text, engine, voice });
+}
+
+/** Collects keys. A key interrupts the prompt, and keys typed ahead count. */
+export class Gather extends defineCommand({
+  name: "gather",
+  summary: "Play a prompt, and collect the keys pressed.",
+  fields: {
+    uuid: callId,
+    audio: audioList.optional().describe("The prompt, as audio"),
+    text: speechText.optional().describe("The prompt, as speech"),
+    ...voiceOptions,
+    min: z.int().min(0).max(128).default(1).describe("The fewest digits that are valid"),
+    max: z.int().min(1).max(128).default(128).describe("The entry ends at this many digits"),
+    terminator: keySet.default("#").describe("Keys that end the entry; empty for none"),
+    tries: z.int().min(1).max(100).default(1).describe("How many times to ask"),
+    invalidAudio: audioList.optional().describe("Played after an invalid entry"),
+    invalidText: speechText.optional().describe("Spoken after an invalid entry"),
+    validDigits: keySet.min(1).optional().describe("The keys allowed; any other makes the entry invalid"),
+    firstDigitMs: milliseconds.default(5000).describe("The wait for the first key, from the end of the prompt"),
+    interDigitMs: milliseconds.default(3000).describe("The wait for each further key"),
+    typeAhead: z.boolean().default(true).describe("Count keys pressed before the gather began"),
+    sensitive: z.boolean().default(false).describe("Keep the digits out of every event"),
+  },
+  check(gather) {
+    if (gather.audio && gather.text) return ["text", 'cannot be given with "audio"'];
+    if (gather.invalidAudio && gather.invalidText) return ["invalidText", 'cannot be given with "invalidAudio"'];
+    return gather.min > gather.max ? ["min", 'must not be above "max"'] : undefined;
+  },
+  result: { digits: z.string(), status: z.enum(["timeout", "valid", "invalid", "stopped", "hangup"]) },
+  example: { uuid: "3f2b8c1e", audio: "menu.wav", max: 1, validDigits: "123" },
+  log: ["audio", "min", "max", "tries", "sensitive"],
+  authorize: ({ audio, invalidAudio }, tenant) => ({
+    audio: audio && confineAudioList(tenant, audio),
+    invalidAudio: invalidAudio && confineAudioList(tenant, invalidAudio, "invalidAudio"),
+  }),
+
+  // Not play_and_get_digits: nothing can stop its wait, and it logs the digits and leaves them in a variable.
+  render(gather, context) {
+    const prompt = promptOf(gather, gather.audio, gather.text);
+    return prompt ? Command.render(prompt, context) : wire.api("uuid_exists", gather.uuid);
+  },
+
+  run: (gather, line) =>
+    gatherDigits(line, gather, {
+      ask: promptOf(gather, gather.audio, gather.text),
+      invalid: promptOf(gather, gather.invalidAudio, gather.invalidText),
+    }),
+}) {}

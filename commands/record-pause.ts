@@ -1,0 +1,21 @@
+import * as wire from "../src/esl/wire.js";
+import { recordingPath } from "../src/fields/media.js";
+import { callId } from "../src/fields/text.js";
+import { defineCommand } from "../src/protocol/define-command.js";
+import { confineWhich, controlRecordings, whichRecording } from "../src/steps/recording.js";
+
+/** Pauses recording. What is said meanwhile is left out of the file. */
+export class RecordPause extends defineCommand({
+  name: "record_pause",
+  summary: "Pause recording a call.",
+  fields: { uuid: callId, output: whichRecording },
+  result: {},
+  example: { uuid: "3f2b8c1e" },
+  log: ["output"],
+  authorize: confineWhich,
+
+  render: ({ uuid, output }) =>
+    output ? wire.api("uuid_record", uuid, "pause", recordingPath(output)) : wire.api("uuid_buglist", uuid),
+
+  run: ({ uuid, output }, line) => controlRecordings(line, "pause", uuid, output),
+}) {}

@@ -1,0 +1,21 @@
+import * as wire from "../src/esl/wire.js";
+import { recordingPath } from "../src/fields/media.js";
+import { callId } from "../src/fields/text.js";
+import { defineCommand } from "../src/protocol/define-command.js";
+import { confineWhich, controlRecordings, whichRecording } from "../src/steps/recording.js";
+
+/** Resumes a paused recording. */
+export class RecordResume extends defineCommand({
+  name: "record_resume",
+  summary: "Resume recording a call.",
+  fields: { uuid: callId, output: whichRecording },
+  result: {},
+  example: { uuid: "3f2b8c1e" },
+  log: ["output"],
+  authorize: confineWhich,
+
+  render: ({ uuid, output }) =>
+    output ? wire.api("uuid_record", uuid, "resume", recordingPath(output)) : wire.api("uuid_buglist", uuid),
+
+  run: ({ uuid, output }, line) => controlRecordings(line, "resume", uuid, output),
+}) {}

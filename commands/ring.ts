@@ -1,0 +1,17 @@
+import * as wire from "../src/esl/wire.js";
+import { callId } from "../src/fields/text.js";
+import { defineCommand } from "../src/protocol/define-command.js";
+
+/** Has an inbound call ring, without answering it. */
+export class Ring extends defineCommand({
+  name: "ring",
+  summary: "Tell the caller that the call is ringing.",
+  fields: { uuid: callId },
+  result: {},
+  example: { uuid: "3f2b8c1e" },
+  authorize: "owner",
+
+  render: ({ uuid }) => wire.api("uuid_ring_ready", uuid),
+
+  run: (_ring, line) => line.request().then(() => ({})),
+}) {}

@@ -1,0 +1,39 @@
+import * as z from "zod";
+import * as wire from "../src/esl/wire.js";
+import { callId } from "../src/fields/text.js";
+import { defineCommand } from "../src/protocol/define-command.js";
+import { inspectAnswered } from "../src/steps/inspect.js";
+
+const PAUSE_MS: { [key: string]: number } = { w: 500, W: 1000 };
+/** The switch's own gap after each tone, with a frame to spare. */
+const GAP_MS = 80;
+
+/** Sends key presses to the far end. The switch reports no end, so it resolves when their length has passed. */
+export class SendDtmf extends defineCommand({
+  name: "send_dtmf",
+  summary: "Press keys towards the far end of a call.",
+  fields: {
+    uuid: callId,
+    digits: z
+      .string()
+      .regex(/^[\d*#A-DwW]{1,128}$/, "must be 1 to 128 of 0-9, *, #, A-D, w and W")
+      .describe("The keys; w pauses for half a second and W for a second"),
+    toneMs: z.int().min(60).max(2000).default(100).describe("The length of each tone"),
+  },
+  result: {},
+  example: { uuid: "3f2b8c1e", digits: "1w234#" },
+  log: ["toneMs"],
+  authorize: "owner",
+
+  render: ({ uuid, digits, toneMs }) => wire.api("uuid_send_dtmf", uuid, `${digits}@${toneMs}`),
+
+  async run({ uuid, digits, toneMs }, line) {
+    const hungUp = line.until(() => false);
+    await inspectAnswered(line, uuid);
+    await line.request();
+    line.yieldTurn();
+    const ms = [...digits].reduce((sum, key) => sum + (PAUSE_MS[key] ?? toneMs) + GAP_MS, GAP_MS);
+    await Promise.race([hungUp, new Promise<void>((resolve) => line.after(ms, resolve))]);
+    return {};
+  },
+}) {}

@@ -1,0 +1,22 @@
+import * as wire from "../src/esl/wire.js";
+import { playStatus } from "../src/fields/media.js";
+import { callId } from "../src/fields/text.js";
+import { defineCommand } from "../src/protocol/define-command.js";
+import { piecesOf, playOn, playOptions } from "../src/steps/playing.js";
+import { SPEECH_FAILURE, speechAudio, speechText, voiceOptions } from "../src/steps/speech.js";
+
+/** Speaks text after whatever is already queued on the call. Resolves when it has ended. */
+export class Speak extends defineCommand({
+  name: "speak",
+  summary: "Speak text, and wait until it has ended.",
+  fields: { uuid: callId, text: speechText.describe("What to say"), ...voiceOptions, ...playOptions },
+  result: { status: playStatus },
+  example: { uuid: "3f2b8c1e", text: "Thanks for calling." },
+  log: ["engine", "voice", "channels", "loops"],
+  authorize: "owner",
+
+  render: (speak, context) =>
+    wire.executeEach(context, speak.uuid, "playback", piecesOf(speechAudio(speak, context), speak.loops)),
+
+  run: (speak, line) => playOn(line, speak, () => SPEECH_FAILURE),
+}) {}

@@ -1,0 +1,85 @@
+import type { Socket } from "node:net";
+import { CallwireError, ignore } from "../errors.js";
+import type { SwitchEvent } from "../events.js";
+import { Connection, replyText } from "./connection.js";
+import { decodePlain, eventOf } from "./event.js";
+import type { Link, LinkListener, LinkOptions } from "./link.js";
+import { Trunk } from "./trunk.js";
+
+/** Calls, rooms and jobs that one flow may act on. */
+const MAX_FILTERS = 1024;
+
+/** The socket that the dialplan's `socket` application opens for one call. It carries both commands and events. */
+export class OutboundLink implements Link {
+  readonly label: string;
+  readonly reconnects = false;
+  /** The call, as the switch described it on connecting. */
+  channel: SwitchEvent = eventOf({});
+  readonly #connection: Connection;
+  readonly #options: LinkOptions;
+  readonly #filters = new Set<string>();
+  #closing = false;
+
+  constructor(socket: Socket, options: LinkOptions) {
+    this.label = `${socket.remoteAddress}:${socket.remotePort}`;
+    this.#connection = new Connection(socket);
+    this.#options = options;
+  }
+
+  async open(listener: LinkListener): Promise<void> {
+    const { connectTimeoutMs, subscription, heartbeatMs, wake } = this.#options;
+    const connection = this.#connection;
+    const timer = setTimeout(() => connection.close(new Error("it did not answer as a switch")), connectTimeoutMs);
+    const early: SwitchEvent[] = [];
+    connection.handlers = { onEvent: (event) => void early.push(event) };
+    try {
+      this.channel = eventOf(decodePlain((await connection.ask("connect\n\n")).head));
+      const uuid = this.channel.get("Unique-ID") ?? "";
+      if (
+        !/^[\w.-]+$/.test(uuid) ||
+        this.channel.get("Socket-Mode") !== "async" ||
+        this.channel.get("Control") !== "full"
+      ) {
+        throw new CallwireError(
+          "switch_error",
+          'The dialplan must say <action application="socket" data="HOST:PORT async full"/>.',
+        );
+      }
+      // Without linger the socket closes at the hangup, before the events that say how things ended.
+      const lingering = connection.ask("linger\n\n");
+      // Filters rather than `myevents`, which hides other calls, jobs, playbacks and recordings.
+      this.follow("Unique-ID", uuid);
+      const replies = await Promise.all([lingering, connection.ask(subscription)]);
+      const refusal = replies.map(replyText).find((text) => !text.startsWith("+OK"));
+      if (refusal) throw new CallwireError("switch_error", `The switch refused to send events: ${refusal}`);
+    } catch (error) {
+      this.close();
+      throw error;
+    } finally {
+      clearTimeout(timer);
+    }
+    const onClose = (reason: Error): void => listener.onDown(reason, this.#closing);
+    listener.onUp(
+      new Trunk(connection, [connection], { heartbeatMs, wake, onClose, onEvent: (e) => listener.onEvent(e) }),
+    );
+    listener.onEvent(eventOf({ ...this.channel.toJSON(), "Event-Name": "CHANNEL_CREATE" }));
+    for (const event of early) listener.onEvent(event);
+  }
+
+  follow(header: string, value: string): void {
+    const filter = `filter ${header} ${value}\n\n`;
+    if (this.#filters.has(filter)) return;
+    if (this.#filters.size >= MAX_FILTERS) {
+      throw new CallwireError("overloaded", `A flow under listen can act on ${MAX_FILTERS / 2} calls. Use connect.`);
+    }
+    this.#filters.add(filter);
+    this.#connection.ask(filter).catch(ignore);
+    // A bridge is reported on its first leg alone.
+    if (header === "Unique-ID") this.follow("Bridge-B-Unique-ID", value);
+  }
+
+  close(): void {
+    this.#closing = true;
+    this.#connection.close(new Error("the Commander was closed"));
+  }
+}

@@ -1,0 +1,10 @@
+import { api, bgapi, execute } from "./esl/wire.js";
+import { audio, output } from "./fields/media.js";
+import { destination, phoneNumber } from "./fields/phone.js";
+import { callId, milliseconds, name, text } from "./fields/text.js";
+
+/** Schemas for the fields of your own commands. Each refuses, by the field's name, what would not stay text. */
+export const fields = { callId, text, name, milliseconds, audio, output, phoneNumber, destination } as const;
+
+/** The shapes of wire string, for `render`. Each quotes its arguments. */
+export const wire = { api, bgapi, execute } as const;

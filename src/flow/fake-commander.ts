@@ -1,0 +1,100 @@
+import type * as z from "zod";
+import { Dispatcher, type DispatcherOptions, type SendOptions } from "../commander/dispatcher.js";
+import { stamp } from "../commander/translate.js";
+import type { Turn } from "../commander/turns.js";
+import { noSuchCall } from "../errors.js";
+import type { EventBody } from "../events.js";
+import { Command, callOf, type ResultOf } from "../protocol/command.js";
+import { callsOf, definitionOf, nameOf } from "../protocol/define-command.js";
+import { type Call, callOn } from "./call.js";
+import type { Commander } from "./commanders.js";
+import { CallRouter, type OnCallArguments } from "./on-call.js";
+
+/** A result, the error to reject with, or a function that gives either. Fields left out get their defaults. */
+export type Scripted<C> =
+  Partial<ResultOf<C>> | Error | ((command: C) => Partial<ResultOf<C>> | Promise<Partial<ResultOf<C>>>);
+
+/**
+ * A Commander with no switch, for unit tests of flows. It records commands and gives scripted results. Unscripted,
+ * audio completes, a dial is answered and a gather times out. It keeps every command for as long as it lives.
+ */
+export class FakeCommander extends Dispatcher implements Commander {
+  /** The commands sent so far, in order. */
+  readonly sent: object[] = [];
+  readonly #router = new CallRouter(this);
+  readonly #scripts = new Map<unknown, ((command: never) => unknown)[]>();
+  readonly #ended = new Set<string>();
+
+  constructor(options: DispatcherOptions = {}) {
+    super(options);
+  }
+
+  /** The names of the commands sent so far, such as `["answer", "play"]`. */
+  get names(): string[] {
+    return this.sent.map(nameOf);
+  }
+
+  /** Queues the outcomes of the next commands of this type, one each. */
+  script<C extends object>(type: new (fields: never) => C, ...outcomes: Scripted<NoInfer<C>>[]): this {
+    const steps = outcomes.map((outcome) => (command: C) => {
+      if (outcome instanceof Error) throw outcome;
+      return typeof outcome === "function" ? outcome(command) : outcome;
+    });
+    this.#scripts.set(type, [...(this.#scripts.get(type) ?? []), ...steps]);
+    return this;
+  }
+
+  /** Publishes an event. After a `call.hangup`, commands to that call reject with `no_such_call`. */
+  emit(event: EventBody): void {
+    if (event.type === "call.hangup") this.#ended.add(event.uuid);
+    this.broadcast.publish(stamp(event, crypto.randomUUID(), Date.now()));
+  }
+
+  /** Has a call ring in, and resolves with its id once the flow that took it has finished. */
+  async ringIn(call: { to?: string; from?: string; callerName?: string; uuid?: string } = {}): Promise<string> {
+    const { uuid = crypto.randomUUID(), to = "+15550199", from = "+15550100", callerName = "" } = call;
+    this.emit({ type: "call.initiated", uuid, direction: "inbound", from, to, callerName });
+    this.emit({ type: "call.parked", uuid, direction: "inbound", from, to, callerName });
+    await this.#router.flowOf(uuid)?.finished;
+    return uuid;
+  }
+
+  call(uuid: string): Call {
+    return callOn(this, uuid);
+  }
+
+  onCall(...args: OnCallArguments): () => void {
+    return this.#router.add(...args);
+  }
+
+  protected async perform(command: object, _options: SendOptions, turn: Turn): Promise<unknown> {
+    await new Promise<void>((start) => turn.whenReady(start));
+    turn.release();
+    const gone = callsOf(command).existing.find((uuid) => this.#ended.has(uuid));
+    if (gone !== undefined) throw noSuchCall(gone);
+    Command.render(command);
+    this.sent.push(command);
+    const script = this.#scripts.get(command.constructor)?.shift();
+    const result = { ...defaultResult(command), ...(script && (await Reflect.apply(script, undefined, [command]))) };
+
+    const uuid = callOf(command);
+    const hungUp = ["hangup", "reject"].includes(nameOf(command));
+    if (uuid !== undefined && (hungUp || result.status === "hangup") && !this.#ended.has(uuid)) {
+      this.emit({ type: "call.hangup", uuid, cause: hungUp ? Reflect.get(command, "cause") : "NORMAL_CLEARING" });
+    }
+    return result;
+  }
+
+  protected disconnect(): void {}
+}
+
+/** Each field of the result: the command's own of that name, the first status, or else the emptiest value allowed. */
+function defaultResult(command: object): object {
+  const fields: [string, z.ZodType][] = Object.entries(definitionOf(command)?.result.shape ?? {});
+  const fill = (name: string, schema: z.ZodType): unknown => {
+    const own = (name === "uuid" && callsOf(command).created) || Reflect.get(command, name);
+    const choices = [own, Reflect.get(schema, "options")?.[0], null, "", 0, false, [], {}];
+    return choices.find((choice) => choice !== undefined && schema.safeParse(choice).success);
+  };
+  return Object.fromEntries(fields.map(([name, schema]) => [name, fill(name, schema)]));
+}

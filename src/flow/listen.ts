@@ -1,0 +1,88 @@
+import { once } from "node:events";
+import { createServer, type Socket } from "node:net";
+import type { Middleware } from "../commander/dispatcher.js";
+import { linkOptions, type SocketOptions } from "../commander/socket-dispatcher.js";
+import { CallwireError, messageOf } from "../errors.js";
+import { OutboundLink } from "../esl/outbound-link.js";
+import { stderrLogger } from "../log.js";
+import { SocketCommander } from "./commanders.js";
+import { type Flow, runFlow } from "./run-flow.js";
+
+export interface ListenOptions extends Omit<SocketOptions, "commandSockets" | "waitForSwitch"> {
+  /** 127.0.0.1 if unset. The switch does not log in, so listen only where it alone can reach. */
+  readonly host?: string | undefined;
+  /** 0 picks a free port. */
+  readonly port: number;
+  /** Calls at once, beyond which the switch's connection is refused; 10,000 if unset. */
+  readonly maxCalls?: number | undefined;
+  /** Added to each call's Commander. */
+  readonly middleware?: readonly Middleware[] | undefined;
+}
+
+/** A server for the dialplan's `socket` application. */
+export interface CallServer {
+  readonly port: number;
+  /** Stops listening and drops each call's socket, at which the call goes on with its dialplan. */
+  close(): Promise<void>;
+}
+
+/** Lets `listen` put a Commander on a link, which users have no need to. */
+class CallCommander extends SocketCommander {
+  static on(link: OutboundLink, options: SocketOptions): Promise<CallCommander> {
+    return new CallCommander(link, options).open();
+  }
+}
+
+/** Runs a flow for each call that the dialplan hands over with `socket HOST:PORT async full`. */
+export async function listen(options: ListenOptions, flow: Flow): Promise<CallServer> {
+  const { host = "127.0.0.1", port, maxCalls = 10_000, middleware = [], logger = stderrLogger() } = options;
+  const settings = linkOptions(options);
+  const closers = new Map<Socket, () => unknown>();
+
+  async function serve(socket: Socket): Promise<void> {
+    const link = new OutboundLink(socket, settings);
+    closers.set(socket, () => link.close());
+    socket.once("close", () => closers.delete(socket));
+    const commander = await CallCommander.on(link, { ...options, logger });
+    if (closers.has(socket)) closers.set(socket, () => commander.close());
+    for (const layer of middleware) commander.use(layer);
+
+    const header = (name: string): string => link.channel.get(name) ?? "";
+    const uuid = header("Unique-ID");
+    const cause = new Promise<string>((resolve) => {
+      const lost = (): void => resolve("UNKNOWN");
+      commander.onEvent((event) => {
+        if (event.type === "call.hangup" && event.uuid === uuid) resolve(event.cause);
+        else if (event.type === "switch.down") lost();
+      }, lost);
+      // It may have ended before the subscription began.
+      commander.call(uuid).getVariable("uuid").catch(lost);
+    });
+    const [from, to] = [header("Caller-Caller-ID-Number"), header("Caller-Destination-Number")];
+    const running = runFlow(commander, flow, { uuid, from, to, callerName: header("Caller-Caller-ID-Name") });
+    running.end(await cause);
+    await running.finished;
+    await commander.close();
+  }
+
+  const server = createServer((socket) => {
+    serve(socket).catch((error: unknown) => logger.warn({ reason: messageOf(error) }, "a call's socket was not taken"));
+  });
+  server.maxConnections = maxCalls;
+  server.on("drop", () => logger.warn({ maxCalls }, "a call's socket was refused: maxCalls is reached"));
+  await once(server.listen(port, host), "listening").catch((error: unknown) => {
+    const message = `Cannot listen on ${host}:${port} (${messageOf(error)}). Choose another address.`;
+    throw new CallwireError("unavailable", message, { cause: error });
+  });
+  server.on("error", (error) => logger.error({ err: error }, "the call server failed to accept a socket"));
+
+  const address = server.address();
+  return {
+    port: typeof address === "object" && address ? address.port : port,
+    async close() {
+      const closed = new Promise((resolve) => server.close(resolve));
+      await Promise.all([...closers.values()].map((close) => close()));
+      await closed;
+    },
+  };
+}

@@ -1,0 +1,69 @@
+import { CallwireError } from "../errors.js";
+import type { CallEvent } from "../events.js";
+import { matchesPattern } from "../protocol/confine.js";
+import type { Commander } from "./commanders.js";
+import { type Flow, type RunningFlow, runFlow } from "./run-flow.js";
+
+/** A number, in which `*` stands for any digits, or a regular expression, or a list of either. */
+export type NumberPattern = string | RegExp | readonly (string | RegExp)[];
+
+/** Which calls a flow is for: those whose numbers match, or those for which a function says so. */
+export type CallFilter =
+  { readonly to?: NumberPattern; readonly from?: NumberPattern } | ((call: CallEvent<"call.parked">) => boolean);
+
+/** The arguments of `onCall`. */
+export type OnCallArguments = [flow: Flow] | [filter: CallFilter, flow: Flow];
+
+interface Route {
+  readonly filter: CallFilter;
+  readonly flow: Flow;
+}
+
+function matches(pattern: NumberPattern | undefined, number: string): boolean {
+  const test = (one: string | RegExp): boolean =>
+    typeof one === "string" ? matchesPattern(one, number) : number.search(one) !== -1;
+  return pattern === undefined || [pattern].flat().some(test);
+}
+
+/** Hands each parked inbound call to the first flow whose filter takes it. */
+export class CallRouter {
+  readonly #commander: Commander;
+  readonly #routes = new Set<Route>();
+  /** One entry per call that a flow was given and that is still up. */
+  readonly #running = new Map<string, RunningFlow>();
+  #listening = false;
+
+  constructor(commander: Commander) {
+    this.#commander = commander;
+  }
+
+  add(...args: OnCallArguments): () => void {
+    const [filter, flow] = args.length === 1 ? [{}, args[0]] : args;
+    const known = typeof filter === "function" || Object.keys(filter).every((key) => key === "to" || key === "from");
+    if (typeof flow !== "function" || !known) {
+      throw new CallwireError("invalid_command", "Write onCall(flow), or onCall({ to, from }, flow).");
+    }
+    if (!this.#listening) this.#commander.onEvent((event) => this.#handle(event));
+    this.#listening = true;
+    const route = { filter, flow };
+    this.#routes.add(route);
+    return () => void this.#routes.delete(route);
+  }
+
+  /** The flow that was given this call, while the call is up. */
+  flowOf(uuid: string): RunningFlow | undefined {
+    return this.#running.get(uuid);
+  }
+
+  #handle(event: CallEvent): void {
+    if (event.type === "call.hangup") {
+      this.#running.get(event.uuid)?.end(event.cause);
+      this.#running.delete(event.uuid);
+    } else if (event.type === "call.parked" && !this.#running.has(event.uuid)) {
+      const takes = ({ filter }: Route): boolean =>
+        typeof filter === "function" ? filter(event) : matches(filter.to, event.to) && matches(filter.from, event.from);
+      const route = [...this.#routes].find(takes);
+      if (route) this.#running.set(event.uuid, runFlow(this.#commander, route.flow, event));
+    }
+  }
+}

@@ -1,0 +1,71 @@
+import { setTimeout as delay } from "node:timers/promises";
+import { CallwireError, hasCode, ignore, noSuchCall } from "../errors.js";
+import type { CallParties } from "../events.js";
+import type { Call } from "./call.js";
+import type { Commander } from "./commanders.js";
+
+/** An inbound call, as a flow gets it. */
+export interface IncomingCall extends Call, Omit<CallParties, "direction"> {
+  /** Aborts when the call ends. Pass it to whatever should not outlive the call. */
+  readonly signal: AbortSignal;
+  /** Resolves with the hangup cause. */
+  readonly ended: Promise<string>;
+}
+
+/** What to do with a call. When it returns the call stays as it is; when it throws the call is hung up. */
+export type Flow = (call: IncomingCall) => unknown;
+
+/** A flow that has been started. */
+export interface RunningFlow {
+  /** Never rejects. */
+  readonly finished: Promise<void>;
+  /** Tells it that its call has ended. */
+  end(cause: string): void;
+}
+
+/** A flow may have failed because the switch is out of reach, and its caller must not be left in silence for good. */
+const HANGUP_TRIES = 30;
+const HANGUP_RETRY_MS = 1000;
+
+/** Runs a flow for one call. Nothing that it throws goes further. */
+export function runFlow(
+  commander: Commander,
+  flow: Flow,
+  parties: Omit<CallParties, "direction"> & { uuid: string },
+): RunningFlow {
+  const { uuid, from, to, callerName } = parties;
+  const over = new AbortController();
+  let end: RunningFlow["end"] = ignore;
+  const ended = new Promise<string>((resolve) => {
+    end = (cause) => {
+      resolve(cause);
+      over.abort();
+    };
+  });
+  const call: IncomingCall = Object.assign(commander.call(uuid), { from, to, callerName, ended, signal: over.signal });
+
+  async function run(): Promise<void> {
+    try {
+      await flow(call);
+    } catch (error) {
+      const callGone = hasCode(error, "no_such_call") && error.message === noSuchCall(uuid).message;
+      const aborted = over.signal.aborted && error instanceof Error && error.name === "AbortError";
+      if (callGone || aborted || (commander.closed && error instanceof CallwireError)) return;
+      commander.logger.error({ uuid, err: error }, "a flow threw, and its call is being hung up");
+      await hangUp(call);
+    }
+  }
+  return { finished: run(), end };
+}
+
+async function hangUp(call: IncomingCall): Promise<void> {
+  for (let tries = 0; tries < HANGUP_TRIES && !call.signal.aborted && !call.commander.closed; tries++) {
+    try {
+      await call.hangup({ cause: "NORMAL_TEMPORARY_FAILURE" });
+      return;
+    } catch (error) {
+      if (hasCode(error, "no_such_call") || hasCode(error, "forbidden")) return;
+      await delay(HANGUP_RETRY_MS, undefined, { ref: false });
+    }
+  }
+}

@@ -1,0 +1,135 @@
+import * as z from "zod";
+import { CallwireError, ignore } from "../errors.js";
+import { api } from "../esl/wire.js";
+import type { SwitchEvent } from "../events.js";
+import type { Tenant } from "../protocol/authorizable.js";
+import type { RenderContext } from "../protocol/command.js";
+import { confineName } from "../protocol/confine.js";
+import type { Done, Line } from "../protocol/line.js";
+import { inspect } from "./inspect.js";
+
+/** The name of a conference room. The switch reads `@` as the start of a profile, and `+` of a PIN. */
+export const room = z
+  .string()
+  .regex(/^\w[\w.-]{0,199}$/, "must be a name of letters, digits, _ . or -")
+  .describe("The room's name");
+
+/** The `authorize` of a command whose only tenant's text is a room. */
+export function confineRoom(command: { room: string }, tenant: Tenant): { room: string } {
+  return { room: confineName(tenant, command.room) };
+}
+
+/** Whether the event is this action in a room. */
+export function isAction(event: SwitchEvent, action: string): boolean {
+  return event.name === "CUSTOM" && event.get("Action") === action;
+}
+
+/** The request that lists a room. */
+export function listRoom(name: string): string {
+  return api("conference", name, "json_list");
+}
+
+interface Listed {
+  readonly members?: { id?: number; uuid?: string; record_path?: string }[];
+}
+
+/** Who and what is in a room: member ids by call, and recordings. Undefined if nobody is, and so there is no room. */
+export async function readRoom(
+  line: Line,
+  name: string,
+): Promise<{ members: Map<string, string>; recordings: string[] } | undefined> {
+  const reply = await line.exchange(listRoom(name));
+  if (!reply.startsWith("[")) return undefined;
+  const [{ members = [] } = {}]: Listed[] = JSON.parse(reply);
+  return {
+    members: new Map(members.flatMap(({ id, uuid }) => (uuid === undefined ? [] : [[uuid, String(id)]]))),
+    recordings: members.flatMap(({ record_path }) => record_path ?? []),
+  };
+}
+
+/** The error for a room that does not exist. */
+export function noSuchRoom(): CallwireError {
+  return new CallwireError("switch_error", "There is no such room. A room exists while a call is in it.", {
+    field: "room",
+  });
+}
+
+/** The number by which the room knows a call. */
+export async function memberOf(line: Line, name: string, uuid: string): Promise<string> {
+  const member = (await readRoom(line, name))?.members.get(uuid);
+  if (member !== undefined) return member;
+  await inspect(line, uuid);
+  throw new CallwireError("switch_error", `Call ${uuid} is not in that room.`, { field: "room" });
+}
+
+/** Sends a `conference` request, and gives the reply unless there is no such room. */
+export async function tellRoom(line: Line, wire: string, options?: { slow: boolean }): Promise<string> {
+  const reply = await line.exchange(wire, options);
+  if (/^(-ERR )?Conference \S+ not found/.test(reply)) throw noSuchRoom();
+  return reply;
+}
+
+/** Takes a call out of a room, and waits until it is parked again. */
+export async function leaveRoom(line: Line, name: string, member: string): Promise<void> {
+  const left = line.until((event) => isAction(event, "del-member"));
+  // Despite its name, `hup` leaves the call up. `kick` would play a sound first.
+  await line.exchange(api("conference", name, "hup", member));
+  await left;
+}
+
+/** Mutes or unmutes one call in a room, or all. */
+export async function setMuted(
+  line: Line,
+  verb: string,
+  { room, uuid }: { room: string; uuid?: string | undefined },
+): Promise<Done> {
+  await tellRoom(line, api("conference", room, verb, uuid === undefined ? "all" : await memberOf(line, room, uuid)));
+  return {};
+}
+
+/** The request that plays audio to a room. The switch copies the file's parameters into the event for its end. */
+export function playToRoom({ id }: RenderContext, name: string, audio: string): string {
+  return api("conference", name, "play", id === undefined ? audio : `{callwire=${id}}${audio}`);
+}
+
+/** Queued just before a stop, so that every client can tell audio that was stopped from audio that ended. */
+const STOP_MARK = "silence_stream://21";
+
+function isDone(event: SwitchEvent, id: string | undefined): boolean {
+  return isAction(event, "play-file-done") && event.get("callwire") === id;
+}
+
+/** Stops all of a room's audio. */
+export async function stopRoom(line: Line, name: string): Promise<void> {
+  const id = `${line.context.id}.stop`;
+  const done = line.until((event) => isDone(event, id) || isAction(event, "conference-destroy"), { room: name });
+  const marked = await tellRoom(line, playToRoom({ id }, name, STOP_MARK) + api("conference", name, "stop", "all"));
+  if (marked.startsWith("+OK")) await done;
+}
+
+/** Sends a `playToRoom` request, and waits until the audio has ended. `failure` words audio that will not play. */
+export async function playInRoom(
+  line: Line,
+  name: string,
+  failure: string,
+): Promise<{ status: "completed" | "stopped" | "hangup" }> {
+  let status: "completed" | "stopped" | "hangup" = "completed";
+  let queued = false;
+  const done = line.until(
+    (event) => {
+      const file = isAction(event, "play-file") ? (event.get("File") ?? "") : "";
+      queued ||= file.startsWith(`{callwire=${line.context.id}}`);
+      if (queued && file.endsWith(STOP_MARK)) status = "stopped";
+      if (isAction(event, "conference-destroy") || event.get("Conference-Size") === "0") status = "hangup";
+      return status === "hangup" || isDone(event, line.context.id);
+    },
+    { room: name },
+  );
+  // Opening the audio can mean synthesizing or downloading it.
+  const reply = await tellRoom(line, line.wire, { slow: true });
+  if (!reply.startsWith("+OK")) throw new CallwireError("media_error", failure);
+  line.yieldTurn();
+  line.onStop(() => void stopRoom(line, name).catch(ignore));
+  await done;
+  return { status };
+}

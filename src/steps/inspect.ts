@@ -1,0 +1,51 @@
+import { CallwireError, noSuchCall } from "../errors.js";
+import { api } from "../esl/wire.js";
+import type { Line } from "../protocol/line.js";
+
+/** What a call is doing now. */
+export interface Snapshot {
+  readonly inbound: boolean;
+  readonly answered: boolean;
+  /** Whether audio flows: it is answered, or has early media. */
+  readonly hasMedia: boolean;
+  /** In the switch's own parked state, as after a bridge, rather than in the dialplan's `park`. */
+  readonly restsInPark: boolean;
+  /** The call that it is bridged to. */
+  readonly partner: string | undefined;
+  /** The last room it joined, which it may have left. */
+  readonly lastRoom: string | undefined;
+  readonly from: string | undefined;
+}
+
+/** Asks the switch rather than remembering, because other clients and the dialplan act on calls too. */
+export async function inspect(line: Line, uuid: string): Promise<Snapshot> {
+  const reply = await line.exchange(api("uuid_dump", uuid, "json"));
+  if (reply.startsWith("-ERR No such channel")) throw noSuchCall(uuid);
+  if (!reply.startsWith("{")) throw new CallwireError("switch_error", `The switch refused uuid_dump: ${reply.trim()}`);
+  const dump: { [header: string]: string | undefined } = JSON.parse(reply);
+  const answerState = dump["Answer-State"];
+  if (answerState === "hangup") throw noSuchCall(uuid);
+  return {
+    inbound: dump["Call-Direction"] === "inbound",
+    answered: answerState === "answered",
+    hasMedia: answerState === "answered" || answerState === "early",
+    restsInPark: dump["Channel-State"] === "CS_PARK",
+    // The only one of the switch's several such variables that does not outlive the bridge.
+    partner: dump.variable_bridge_to,
+    lastRoom: dump.variable_conference_name,
+    from: dump["Caller-Caller-ID-Number"],
+  };
+}
+
+/** As `inspect`, for a command that needs an answered call. */
+export async function inspectAnswered(line: Line, uuid: string): Promise<Snapshot> {
+  const snapshot = await inspect(line, uuid);
+  if (!snapshot.answered) throw new CallwireError("switch_error", `Call ${uuid} is not answered. Answer it first.`);
+  return snapshot;
+}
+
+/** Has these calls park when their bridge ends. They would otherwise be hung up. */
+export async function parkAfterBridge(line: Line, ...calls: (string | undefined)[]): Promise<void> {
+  const set = (uuid: string): string => api("uuid_setvar", uuid, "park_after_bridge", "true");
+  await line.exchange(calls.map((uuid) => (uuid === undefined ? "" : set(uuid))).join(""));
+}
