@@ -31,7 +31,7 @@ export class ConferenceJoin extends defineCommand({
   async run({ uuid, room }, line) {
     const { partner, lastRoom } = await inspect(line, uuid);
     const inLastRoom = lastRoom !== undefined && (await readRoom(line, lastRoom))?.members.has(uuid);
-    if (inLastRoom && lastRoom.toLowerCase() === room.toLowerCase()) return {};
+    if (inLastRoom && lastRoom === room) return {};
     if (inLastRoom || partner) await line.run(new Park({ uuid }));
     // Without the module, the switch would hang the call up.
     if ((await line.request(wire.api("module_exists", "mod_conference"))) !== "true") {

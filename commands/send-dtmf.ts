@@ -3,12 +3,13 @@ import * as wire from "../src/esl/wire.js";
 import { callId } from "../src/fields/text.js";
 import { defineCommand } from "../src/protocol/define-command.js";
 import { inspectAnswered } from "../src/steps/inspect.js";
+import { Play } from "./play.js";
 
 const PAUSE_MS: { [key: string]: number } = { w: 500, W: 1000 };
 /** The switch's own gap after each tone, with a frame to spare. */
 const GAP_MS = 80;
 
-/** Sends key presses to the far end. The switch reports no end, so it resolves when their length has passed. */
+/** Sends key presses to the far end. The switch reports no end, so it plays silence for as long as they take. */
 export class SendDtmf extends defineCommand({
   name: "send_dtmf",
   summary: "Press keys towards the far end of a call.",
@@ -28,12 +29,11 @@ export class SendDtmf extends defineCommand({
   render: ({ uuid, digits, toneMs }) => wire.api("uuid_send_dtmf", uuid, `${digits}@${toneMs}`),
 
   async run({ uuid, digits, toneMs }, line) {
-    const hungUp = line.until(() => false);
     await inspectAnswered(line, uuid);
     await line.request();
-    line.yieldTurn();
     const ms = [...digits].reduce((sum, key) => sum + (PAUSE_MS[key] ?? toneMs) + GAP_MS, GAP_MS);
-    await Promise.race([hungUp, new Promise<void>((resolve) => line.after(ms, resolve))]);
+    // With no audio going out, the switch stretches each gap to as much as half a second.
+    await line.run(new Play({ uuid, audio: `silence_stream://${ms}` }));
     return {};
   },
 }) {}

@@ -103,10 +103,13 @@ export class ActiveLine implements Line, Requester {
     if (reply === "-ERR no reply\n") return "";
     if (!REFUSAL.test(reply)) return reply;
     if (reply.startsWith("-ERR permission denied")) {
- const advice = "Allow the command in the switch user's esl-allowed-api.";
- throw new CallwireError("switch_error", `The switch refused ${nameOf(this.#command)}: permission denied. ${advice}`);
- }
- const uuid = this.#call?.uuid;
+      const advice = "Allow the command in the switch user's esl-allowed-api.";
+      throw new CallwireError(
+        "switch_error",
+        `The switch refused ${nameOf(this.#command)}: permission denied. ${advice}`,
+      );
+    }
+    const uuid = this.#call?.uuid;
     // Many commands fail in the same words whether or not the call exists.
     if (uuid && (MISSING_CALL.test(reply) || (await this.exchange(api("uuid_exists", uuid))) === "false")) {
       throw noSuchCall(uuid);
@@ -190,7 +193,7 @@ export class ActiveLine implements Line, Requester {
 
   on(listener: (event: SwitchEvent) => void, subject?: Subject): () => void {
     const { link, byCall, byRoom } = this.#switch;
-    const key = typeof subject === "object" ? subject.room.toLowerCase() : (subject ?? this.call.uuid);
+    const key = typeof subject === "object" ? subject.room : (subject ?? this.call.uuid);
     link.follow?.(typeof subject === "object" ? "Conference-Name" : "Unique-ID", key);
     return this.#untilClosed((typeof subject === "object" ? byRoom : byCall).add(key, listener));
   }

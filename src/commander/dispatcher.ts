@@ -3,7 +3,7 @@ import { CallwireError } from "../errors.js";
 import type { CallEvent } from "../events.js";
 import { type Logger, stderrLogger } from "../log.js";
 import type { Principal } from "../protocol/authorizable.js";
-import { Command, type ResultOf } from "../protocol/command.js";
+import { Command, type ResultOf, roomOf } from "../protocol/command.js";
 import { reveal } from "../protocol/confine.js";
 import { callsOf, nameOf } from "../protocol/define-command.js";
 import { authorize } from "./authorize.js";
@@ -144,7 +144,11 @@ export abstract class Dispatcher {
 
   #reserve(command: object): Turn {
     const { existing, created } = callsOf(command);
-    return this.#turns.reserve(created === undefined ? existing : [...existing, created]);
+    const room = roomOf(command);
+    if (created !== undefined) existing.push(created);
+    // No call id has a space in it.
+    if (room !== undefined) existing.push(`room ${room}`);
+    return this.#turns.reserve(existing);
   }
 
   #through(command: object, options: SendOptions, reserved: Turn): Promise<unknown> {

@@ -32,7 +32,7 @@ export class Switch implements LinkListener, CallHost {
   readonly link: Link;
   readonly clock: Clock;
   readonly byCall = new Listeners<SwitchEvent>();
-  /** By the name in lower case, since the switch ignores its case. */
+
   readonly byRoom = new Listeners<SwitchEvent>();
   readonly byJob = new Listeners<SwitchEvent>();
   /** Told when the switch comes up (undefined) or goes down (why). */
@@ -147,7 +147,7 @@ export class Switch implements LinkListener, CallHost {
     call?.handle(event);
     this.byCall.notify(uuid, event);
     if (event.name === "BACKGROUND_JOB") this.byJob.notify(event.get("Job-UUID"), event);
-    else if (event.name === "CUSTOM") this.byRoom.notify(event.get("Conference-Name")?.toLowerCase(), event);
+    else if (event.name === "CUSTOM") this.byRoom.notify(event.get("Conference-Name"), event);
     else if (uuid === undefined) return;
     else if (event.name === "CHANNEL_HANGUP_COMPLETE") this.#forget(uuid);
     else if (event.name.endsWith("BRIDGE")) this.byCall.notify(otherLegOf(event, uuid), event);

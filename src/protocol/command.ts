@@ -41,6 +41,11 @@ export interface Resolves<Result> {
 /** What sending a command of type `C` resolves with. */
 export type ResultOf<C> = C extends Resolves<infer Result> ? Result : unknown;
 
+/** The room that a command acts on, if it has one. Commands on a room keep their order, as those on a call do. */
+export function roomOf(command: object): string | undefined {
+  return "room" in command && typeof command.room === "string" ? command.room : undefined;
+}
+
 /** The id of the call that a command acts on, if it has one. */
 export function callOf(command: object): string | undefined {
   return "uuid" in command && typeof command.uuid === "string" ? command.uuid : undefined;

@@ -127,7 +127,7 @@ const ROOM_COMMANDS = new Map<string, RoomCommand>([
 
 export function conferenceApi(exchange: Exchange, argument: string): string {
   const [name = "", verb = "", ...words] = split(argument, " ", 25);
-  const conference = exchange.conferences.get(name.toLowerCase());
+  const conference = exchange.conferences.get(name);
   if (!conference)
     return name === "json_list" ? list(exchange.conferences.values()) : `-ERR Conference ${name} not found\n`;
   return ROOM_COMMANDS.get(verb)?.(conference, words) ?? `-ERR the simulator does not implement conference ${verb}\n`;

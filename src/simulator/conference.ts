@@ -5,7 +5,7 @@ import type { Exchange } from "./exchange.js";
 import type { Activity } from "./executor.js";
 import type { Headers } from "./frames.js";
 import { PlayQueue } from "./play-queue.js";
-import { cut } from "./splitting.js";
+import { cut, readBrackets } from "./splitting.js";
 
 export interface Member {
   readonly id: number;
@@ -35,9 +35,12 @@ export class Conference {
     this.files = new PlayQueue(
       exchange,
       () => [...this.members.values()].map((member) => member.channel),
-      (stage, File) => this.fire(stage === "start" ? "play-file" : "play-file-done", undefined, { File }),
+      (stage, File) => {
+        const parameters = Object.fromEntries(readBrackets(File, "{}")?.values ?? []);
+        this.fire(stage === "start" ? "play-file" : "play-file-done", undefined, { ...parameters, File });
+      },
     );
-    exchange.conferences.set(name.toLowerCase(), this);
+    exchange.conferences.set(name, this);
     this.fire("conference-create");
   }
 
@@ -88,8 +91,8 @@ export class Conference {
     this.fire("del-member", member);
     member.done();
     if (member.flags.has("endconf")) for (const other of this.members.values()) this.remove(other);
-    if (this.members.size > 0 || this.exchange.conferences.get(this.name.toLowerCase()) !== this) return;
-    this.exchange.conferences.delete(this.name.toLowerCase());
+    if (this.members.size > 0 || this.exchange.conferences.get(this.name) !== this) return;
+    this.exchange.conferences.delete(this.name);
     this.files.stop("all");
     for (const path of this.recordings.keys()) this.stopRecording(path);
     this.fire("conference-destroy");
@@ -116,7 +119,7 @@ export function joinConference(channel: Channel, argument: string, done: () => v
   const [name] = cut(cut(address, "+")[0], "@");
   if (!name) return undefined;
   if (channel.profile.direction === "inbound") channel.answer();
-  const conference = exchange.conferences.get(name.toLowerCase()) ?? new Conference(exchange, name);
+  const conference = exchange.conferences.get(name) ?? new Conference(exchange, name);
   const member = conference.add(channel, new Set(cut(flags, "}")[0].split(/[|,]/)), done);
   return { kind: "conference", stop: () => conference.remove(member) };
 }

@@ -1,6 +1,6 @@
 import { closeSync, fstatSync, openSync, readSync, statSync } from "node:fs";
 import { basename, isAbsolute } from "node:path";
-import { cut, leadingInteger, readBrackets } from "./splitting.js";
+import { cut, leadingInteger, readBrackets, split } from "./splitting.js";
 
 const DEFAULT_SOUNDS = {
   "welcome.wav": 1500,
@@ -47,8 +47,8 @@ export class Sounds {
     const audio = readBrackets(argument, "{}")?.rest ?? argument;
     const [scheme, rest] = cut(audio, "://");
     if (scheme === "tts") {
-      const [engine, voiced] = cut(rest, "|");
-      return speech(engine, cut(voiced, "|")[1]);
+      const [engine = "", , text = ""] = split(rest, "|", 3);
+      return speech(engine, text);
     }
     if (scheme === "silence_stream" && rest) {
       const ms = leadingInteger(rest);

@@ -83,7 +83,10 @@ export async function setMuted(
   verb: string,
   { room, uuid }: { room: string; uuid?: string | undefined },
 ): Promise<Done> {
-  await tellRoom(line, api("conference", room, verb, uuid === undefined ? "all" : await memberOf(line, room, uuid)));
+  if (uuid === undefined) return tellRoom(line, api("conference", room, verb, "all")).then(() => ({}));
+  const reply = await line.exchange(api("conference", room, verb, await memberOf(line, room, uuid)));
+  // The call has just left, and looking it up again says how.
+  if (!/^\+?OK/.test(reply)) await memberOf(line, room, uuid);
   return {};
 }
 

@@ -5,6 +5,7 @@ import { isPath, output, recordingPath } from "../fields/media.js";
 import type { Tenant } from "../protocol/authorizable.js";
 import { confineRecording } from "../protocol/confine.js";
 import type { Done, Line } from "../protocol/line.js";
+import { inspect } from "./inspect.js";
 
 /** The field by which a command picks among a call's recordings. */
 export const whichRecording = output.optional().describe("The recording; all of the call's if unset");
@@ -36,6 +37,8 @@ export async function pickRecordings(
   const named = (path: string): boolean => output === undefined || isPath(path, recordingPath(output));
   const [first, ...rest] = all.filter(named);
   if (first !== undefined) return [first, ...rest];
+  // The list is empty for a call that does not exist, too.
+  await inspect(line, uuid);
   const problem = output === undefined ? "is not being recorded" : "is not being recorded to that file";
   throw new CallwireError("media_error", `Call ${uuid} ${problem}. The recording may have reached its limit.`);
 }

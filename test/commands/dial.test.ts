@@ -52,7 +52,10 @@ test("an unknown gateway fails, although the switch sends no channel event", asy
 
 test("an abort cancels the ringing call", async () => {
   const dial = new Dial({ to: lab.sip("ring") });
-  const [ringing, ended] = [lab.next("call.ringing", { uuid: dial.uuid }), lab.next("call.hangup", { uuid: dial.uuid })];
+  const [ringing, ended] = [
+    lab.next("call.ringing", { uuid: dial.uuid }),
+    lab.next("call.hangup", { uuid: dial.uuid }),
+  ];
   const abort = new AbortController();
   const dialled = lab.send(dial, { signal: abort.signal });
   await ringing;
@@ -79,7 +82,9 @@ test("the same dial sent twice at once places one call", async () => {
   const [first, second] = await Promise.allSettled([lab.send(dial), lab.send(dial)]);
   expect(first).toMatchObject({ value: { status: "answered" } });
   expect(second).toMatchObject({ reason: { code: "invalid_command", field: "uuid" } });
-  expect(lab.events.filter((event) => event.type === "call.initiated" && event.direction === "outbound")).toHaveLength(1);
+  expect(lab.events.filter((event) => event.type === "call.initiated" && event.direction === "outbound")).toHaveLength(
+    1,
+  );
 });
 
 test("the time limit ends an answered call", async () => {

@@ -49,14 +49,22 @@ afterEach(async () => {
   expect(lab.events.filter((event) => event.type === "switch.down")).toEqual([]);
 });
 
-test.each(["Wood's Homes, Inc", "it's Bob's", "Толя 你好 😀", "back\\slash", "please reload mod_event_socket", " padded "])(
-  "%j arrives intact by Dial and by SetVariable",
-  async (value) => {
-    const { caller } = await lab.call({ variables: { dialled: value, after: "kept" } });
-    await lab.send(new SetVariable({ uuid: caller, name: "set", value }));
-    expect(await Promise.all(["dialled", "after", "set"].map((name) => read(caller, name)))).toEqual([value, "kept", value]);
-  },
-);
+test.each([
+  "Wood's Homes, Inc",
+  "it's Bob's",
+  "Толя 你好 😀",
+  "back\\slash",
+  "please reload mod_event_socket",
+  " padded ",
+])("%j arrives intact by Dial and by SetVariable", async (value) => {
+  const { caller } = await lab.call({ variables: { dialled: value, after: "kept" } });
+  await lab.send(new SetVariable({ uuid: caller, name: "set", value }));
+  expect(await Promise.all(["dialled", "after", "set"].map((name) => read(caller, name)))).toEqual([
+    value,
+    "kept",
+    value,
+  ]);
+});
 
 test("any value given to SetVariable", async () => {
   const { uuid } = await lab.call();

@@ -1,0 +1,60 @@
+import { setTimeout as delay } from "node:timers/promises";
+import { CallwireError, Dial } from "callwire";
+import { expect, test } from "vitest";
+import { catalogOf } from "../../src/flow/catalog.js";
+import { tone, useLab } from "../support/lab.js";
+
+const lab = useLab();
+
+const onCalls = [...catalogOf()].filter(
+  ([, { definition }]) => "uuid" in definition.schema.shape && definition.creates !== "uuid",
+);
+
+/** Fields that work in the lab, in place of the example's. */
+const fieldsFor = (name: string, other: string, room: string) =>
+  ({
+    play: { audio: [tone(20_000), tone(20_000)] },
+    speak: { text: "One two three four five six seven eight nine ten" },
+    gather: { audio: tone(30), tries: 100, firstDigitMs: 30 },
+    record: { output: `${lab.folder}/second.wav` },
+    record_message: { output: `${lab.folder}/message.wav`, beep: false },
+    bridge: { other },
+    transfer: { to: lab.sip("answer"), gateway: undefined },
+    refer: { to: "sip:desk@127.0.0.1:9" },
+    execute: { args: "20000" },
+  })[name] ?? (name.startsWith("conference") ? { room } : {});
+
+test.each(onCalls)("%s on a call that does not exist is no_such_call", async (name, Type) => {
+  const command = new Type({ ...Type.definition.example, ...fieldsFor(name, "other", "room"), uuid: "gone" });
+  await expect(lab.send(command)).rejects.toMatchObject({ code: "no_such_call" });
+});
+
+// The offsets spread the hangup over the command's steps, which are a few audio frames apart at most.
+const OFFSETS_MS = [-5, 0, 1, 3, 10, 20, 30, 45, 70, 120];
+
+test.each(onCalls)("%s settles whenever the call hangs up", async (name, Type) => {
+  const rounds = OFFSETS_MS.map(async (offset) => {
+    const { uuid, caller } = await lab.call();
+    const [call, room] = [lab.commander.call(uuid), `room-${uuid}`];
+    const other = name === "bridge" ? (await lab.send(new Dial({ to: lab.sip("answer") }))).uuid : "";
+    if (/^record_(stop|pause|resume)/.test(name)) await call.record(`${lab.folder}/${uuid}.wav`);
+    if (/^conference_(?!join)/.test(name)) await call.conferenceJoin(room);
+    if (name === "unhold") await call.hold();
+
+    const hangup = delay(offset + 5).then(() => lab.api("uuid_kill", offset % 2 ? uuid : caller).catch(() => {}));
+    await delay(5);
+    const command = new Type({ ...Type.definition.example, ...fieldsFor(name, other, room), uuid });
+    const outcome = await lab.send(command).catch((error) => error);
+    await hangup;
+    // The lab's far end refuses every referral.
+    if (outcome instanceof CallwireError)
+      expect([outcome.code, outcome.message]).toContain(
+        name === "refer" && outcome.code === "switch_error" ? "switch_error" : "no_such_call",
+      );
+    else expect(Type.definition.result.parse(outcome)).toEqual(outcome);
+    if (["play", "speak", "gather", "record_message", "execute"].includes(name))
+      expect(outcome.status ?? "hangup").toBe("hangup");
+  });
+  await Promise.all(rounds);
+  expect(lab.commander.pending).toBe(0);
+});
