@@ -7,7 +7,7 @@ export type { RemoteOptions } from "./commander/remote-dispatcher.js";
 export type { SocketOptions, SwitchStatus } from "./commander/socket-dispatcher.js";
 export { CallwireError, type ErrorCode } from "./errors.js";
 export type { CallEvent, EventType, SwitchEvent } from "./events.js";
-export { fields, wire } from "./extending.js";
+export { confine, fields, forbid, wire } from "./extending.js";
 export type { Call } from "./flow/call.js";
 export { type Commander, connect, RemoteCommander, SocketCommander } from "./flow/commanders.js";
 export { type CallServer, type ListenOptions, listen } from "./flow/listen.js";

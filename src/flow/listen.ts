@@ -8,6 +8,7 @@ import { stderrLogger } from "../log.js";
 import { SocketCommander } from "./commanders.js";
 import { type Flow, runFlow } from "./run-flow.js";
 
+/** Where to listen, and the options of each call's Commander. */
 export interface ListenOptions extends Omit<SocketOptions, "commandSockets" | "waitForSwitch"> {
   /** 127.0.0.1 if unset. The switch does not log in, so listen only where it alone can reach. */
   readonly host?: string | undefined;
@@ -36,6 +37,9 @@ class CallCommander extends SocketCommander {
 /** Runs a flow for each call that the dialplan hands over with `socket HOST:PORT async full`. */
 export async function listen(options: ListenOptions, flow: Flow): Promise<CallServer> {
   const { host = "127.0.0.1", port, maxCalls = 10_000, middleware = [], logger = stderrLogger() } = options;
+  if (typeof flow !== "function" || !Number.isInteger(port) || port < 0 || port > 65_535) {
+    throw new CallwireError("invalid_command", "Write listen({ port }, flow), with a port from 0 to 65535.");
+  }
   const settings = linkOptions(options);
   const closers = new Map<Socket, () => unknown>();
 
@@ -45,7 +49,6 @@ export async function listen(options: ListenOptions, flow: Flow): Promise<CallSe
     socket.once("close", () => closers.delete(socket));
     const commander = await CallCommander.on(link, { ...options, logger });
     if (closers.has(socket)) closers.set(socket, () => commander.close());
-    for (const layer of middleware) commander.use(layer);
 
     const header = (name: string): string => link.channel.get(name) ?? "";
     const uuid = header("Unique-ID");
@@ -58,6 +61,8 @@ export async function listen(options: ListenOptions, flow: Flow): Promise<CallSe
       // It may have ended before the subscription began.
       commander.call(uuid).getVariable("uuid").catch(lost);
     });
+    // After the check above, which is not the flow's command.
+    for (const layer of middleware) commander.use(layer);
     const [from, to] = [header("Caller-Caller-ID-Number"), header("Caller-Destination-Number")];
     const running = runFlow(commander, flow, { uuid, from, to, callerName: header("Caller-Caller-ID-Name") });
     running.end(await cause);

@@ -25,6 +25,17 @@ function matches(pattern: NumberPattern | undefined, number: string): boolean {
   return pattern === undefined || [pattern].flat().some(test);
 }
 
+/** A filter that was misread as empty would take every call on the switch. */
+function isFilter(filter: unknown): boolean {
+  if (typeof filter === "function") return true;
+  if (typeof filter !== "object" || filter === null || Object.getPrototypeOf(filter) !== Object.prototype) return false;
+  const isPattern = (one: unknown): boolean => typeof one === "string" || one instanceof RegExp;
+  return Object.entries(filter).every(
+    ([key, pattern]) =>
+      (key === "to" || key === "from") && (pattern === undefined || [pattern].flat().every(isPattern)),
+  );
+}
+
 /** Hands each parked inbound call to the first flow whose filter takes it. */
 export class CallRouter {
   readonly #commander: Commander;
@@ -39,11 +50,16 @@ export class CallRouter {
 
   add(...args: OnCallArguments): () => void {
     const [filter, flow] = args.length === 1 ? [{}, args[0]] : args;
-    const known = typeof filter === "function" || Object.keys(filter).every((key) => key === "to" || key === "from");
-    if (typeof flow !== "function" || !known) {
-      throw new CallwireError("invalid_command", "Write onCall(flow), or onCall({ to, from }, flow).");
+    if (typeof flow !== "function" || !isFilter(filter)) {
+      const advice = "Write onCall(flow), or onCall({ to, from }, flow) with each number as text or a RegExp.";
+      throw new CallwireError("invalid_command", advice);
     }
-    if (!this.#listening) this.#commander.onEvent((event) => this.#handle(event));
+    if (!this.#listening) {
+      this.#commander.onEvent(
+        (event) => this.#handle(event),
+        () => this.#abandon(),
+      );
+    }
     this.#listening = true;
     const route = { filter, flow };
     this.#routes.add(route);
@@ -53,6 +69,12 @@ export class CallRouter {
   /** The flow that was given this call, while the call is up. */
   flowOf(uuid: string): RunningFlow | undefined {
     return this.#running.get(uuid);
+  }
+
+  /** No hangup will be heard of once the Commander has closed, and a flow must not wait for one for ever. */
+  #abandon(): void {
+    for (const flow of this.#running.values()) flow.end("UNKNOWN");
+    this.#running.clear();
   }
 
   #handle(event: CallEvent): void {

@@ -8,7 +8,7 @@ import type { Commander } from "./commanders.js";
 export interface IncomingCall extends Call, Omit<CallParties, "direction"> {
   /** Aborts when the call ends. Pass it to whatever should not outlive the call. */
   readonly signal: AbortSignal;
-  /** Resolves with the hangup cause. */
+  /** Resolves with the hangup cause, or `UNKNOWN` once the Commander can no longer learn it. */
   readonly ended: Promise<string>;
 }
 

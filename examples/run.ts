@@ -1,0 +1,23 @@
+// npx tsx examples/run.ts ivr esl://:ClueCon@127.0.0.1:8021 [NUMBER]     calls parked for NUMBER, 5000 if unset
+// npx tsx examples/run.ts ivr ws://127.0.0.1:8421/v1/ws [NUMBER]         the same through a daemon; set CALLWIRE_TOKEN
+// npx tsx examples/run.ts ivr listen [PORT]                              calls from the socket application, on 8084
+import { connect, listen } from "callwire";
+import { ivr } from "./ivr.js";
+import { voicemail } from "./voicemail.js";
+
+const [name = "", target, where] = process.argv.slice(2);
+const { CALLWIRE_TOKEN = "", RECORDINGS = "/tmp" } = process.env;
+const flow = new Map(Object.entries({ ivr, voicemail: voicemail(RECORDINGS, console.log) })).get(name);
+
+if (!flow || !target) {
+  console.error("Usage: run.ts ivr|voicemail esl://...|ws://...|listen [NUMBER|PORT]");
+  process.exitCode = 2;
+} else if (target === "listen") {
+  const { port } = await listen({ port: Number(where ?? 8084) }, flow);
+  console.log(`Waiting for calls on port ${port}`);
+} else {
+  const commander = await (target.startsWith("ws") ? connect(target, { token: CALLWIRE_TOKEN }) : connect(target));
+  const to = where ?? "5000";
+  commander.onCall({ to }, flow);
+  console.log(`Waiting for calls to ${to}`);
+}
