@@ -8,6 +8,8 @@ import { Trunk } from "./trunk.js";
 
 /** Calls, rooms and jobs that one flow may act on. */
 const MAX_FILTERS = 1024;
+/** The one way to end a call that a socket without `full` may use. */
+const HANG_UP = "sendmsg\ncall-command: hangup\nhangup-cause: NORMAL_TEMPORARY_FAILURE\n\n";
 
 /** The socket that the dialplan's `socket` application opens for one call. It carries both commands and events. */
 export class OutboundLink implements Link {
@@ -35,11 +37,10 @@ export class OutboundLink implements Link {
     try {
       this.channel = eventOf(decodePlain((await connection.ask("connect\n\n")).head));
       const uuid = this.channel.get("Unique-ID") ?? "";
-      if (
-        !/^[\w.-]+$/.test(uuid) ||
-        this.channel.get("Socket-Mode") !== "async" ||
-        this.channel.get("Control") !== "full"
-      ) {
+      if (!/^[\w.-]+$/.test(uuid)) throw new CallwireError("switch_error", "It did not answer as a switch.");
+      if (this.channel.get("Socket-Mode") !== "async" || this.channel.get("Control") !== "full") {
+        // An async socket that closes before its call has parked leaves the call parked for ever.
+        await connection.ask(HANG_UP).catch(ignore);
         throw new CallwireError(
           "switch_error",
           'The dialplan must say <action application="socket" data="HOST:PORT async full"/>.',

@@ -1,6 +1,6 @@
 import { once } from "node:events";
 import { connect as open } from "node:net";
-import { Dial, Execute, listen } from "callwire";
+import { Dial, listen } from "callwire";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { onRealSwitch, useLab } from "../support/lab.js";
 import { host, keptLog } from "./hosts.js";
@@ -28,6 +28,8 @@ test.each([
   const { socket, closed } = client();
   await once(socket, "data");
   socket.write(`Content-Type: command/reply\nUnique-ID: a\nSocket-Mode: ${mode}\nControl: ${control}\n\n`);
+  expect(String(await once(socket, "data"))).toContain("call-command: hangup");
+  socket.write("Content-Type: command/reply\nReply-Text: +OK\n\n");
   await closed;
   expect((await warning()).reason).toContain("async full");
   expect(flow).not.toHaveBeenCalled();
@@ -35,8 +37,11 @@ test.each([
 
 test.skipIf(!onRealSwitch).each(["", " async", " full"])("so is a real switch's `socket HOST:PORT%s`", async (mode) => {
   const { server, flow, warning } = await serve();
-  const { uuid } = await lab.call();
-  await lab.send(new Execute({ uuid, app: "socket", args: `127.0.0.1:${server.port}${mode}` }));
+  const uuid = crypto.randomUUID();
+  const ended = lab.next("call.hangup", { uuid });
+  const app = `'&socket(127.0.0.1:${server.port}${mode})'`;
+  await lab.api("originate", `{origination_uuid=${uuid}}${lab.sip("answer")} ${app}`);
+  expect(await ended).toMatchObject({ cause: "NORMAL_TEMPORARY_FAILURE" });
   expect((await warning()).reason).toContain("async full");
   expect(flow).not.toHaveBeenCalled();
 });
