@@ -1,0 +1,93 @@
+import type { HttpBindings } from "@hono/node-server";
+import { type Context, Hono } from "hono";
+import { HTTPException } from "hono/http-exception";
+import { RPC_PATH } from "../../commander/rpc.js";
+import { CallwireError } from "../../errors.js";
+import type { Principal } from "../../protocol/authorizable.js";
+import { Idempotency } from "../idempotency.js";
+import { METRICS_TYPE, Metrics, type Readings } from "../metrics.js";
+import type { AuthenticatedRoutes, Services } from "../services.js";
+import { commandRoutes } from "./commands.js";
+import { openApiDocument } from "./openapi.js";
+import { pageRoutes } from "./pages.js";
+import { problem, RequestFault } from "./problem.js";
+
+const LONGEST_PATH_LOGGED = 128;
+
+/** What the rest of the daemon adds to the HTTP API. */
+export interface HttpParts extends Readings {
+  /** Mounted under `/v1`, behind the bearer check. */
+  readonly v1: readonly AuthenticatedRoutes[];
+  /** Mounted at `/`, with no check. */
+  readonly open: readonly Hono[];
+  /** OpenAPI path items of those routes, by path. */
+  readonly openApiPaths: readonly object[];
+  /** For sharing with other routes or daemons; its own if unset. */
+  readonly idempotency?: Idempotency | undefined;
+}
+
+/** The daemon's HTTP routes. Whatever one of them throws is answered as `application/problem+json`. */
+export function httpApp(services: Services, parts: HttpParts): Hono {
+  const { idempotency = new Idempotency(services.store, services.logger) } = parts;
+  const app = new Hono();
+  app.route("/", statusRoutes(services, parts));
+  app.get(RPC_PATH, () => problem(new RequestFault(426, "Connect with a WebSocket client.", { upgrade: "websocket" })));
+
+  const v1: AuthenticatedRoutes = new Hono();
+  v1.use(async (context, next) => {
+    context.set("principal", authenticate(services, context));
+    await next();
+  });
+  for (const routes of [commandRoutes(services, idempotency), pageRoutes(services), ...parts.v1]) v1.route("/", routes);
+  app.route("/v1", v1);
+  for (const routes of parts.open) app.route("/", routes);
+
+  app.notFound(({ req }) => problem(unrouted(app, req.path)));
+  app.onError((error) => {
+    const refused = error instanceof HTTPException && error.status < 500;
+    return problem(refused ? new RequestFault(error.status, error.message) : services.switchboard.explain(error));
+  });
+  return app;
+}
+
+/** Whoever holds the request's bearer token. Otherwise it logs the refusal, and throws `unauthenticated`. */
+export function authenticate({ tenants, logger }: Services, { req, env }: Context): Principal {
+  const header = req.header("authorization");
+  const principal = tenants.authenticate(header);
+  if (principal) return principal;
+  const bindings: Partial<HttpBindings> | undefined = env;
+  const address = bindings?.incoming?.socket.remoteAddress;
+  const reason = header === undefined ? "no token" : "unknown token";
+  const path = req.path.slice(0, LONGEST_PATH_LOGGED);
+  logger.warn({ address, method: req.method, path, code: "unauthenticated", reason }, "refused a request");
+  throw new CallwireError("unauthenticated", 'Send "Authorization: Bearer <token>" with a token that it knows.');
+}
+
+function statusRoutes(services: Services, parts: HttpParts): Hono {
+  const metrics = new Metrics(services, parts);
+  let document: string | undefined;
+  const routes = new Hono();
+  routes.get("/healthz", (context) => context.json({ status: "ok" }));
+  routes.get("/readyz", (context) => {
+    const reason = services.whyNotReady();
+    return reason === undefined ? context.json({ status: "ready" }) : problem(new CallwireError("unavailable", reason));
+  });
+  routes.get("/metrics", async (context) => {
+    // A wrong token is refused, or a scraper with a stale one would silently lose its series.
+    const principal = context.req.header("authorization") === undefined ? undefined : authenticate(services, context);
+    return context.body(await metrics.scrape(principal?.operator === true), 200, { "content-type": METRICS_TYPE });
+  });
+  routes.get("/openapi.json", (context) => {
+    document ??= JSON.stringify(openApiDocument(services.catalog, parts.openApiPaths));
+    return context.body(document, 200, { "content-type": "application/json" });
+  });
+  return routes;
+}
+
+function unrouted(app: Hono, path: string): RequestFault {
+  const takes = (method: string): boolean =>
+    app.router.match(method, path)[0].some(([[, route]]) => route.method === method);
+  const allow = ["GET", "POST", "PUT", "PATCH", "DELETE"].filter(takes).join(", ");
+  if (allow) return new RequestFault(405, `This route takes ${allow}.`, { allow });
+  return new RequestFault(404, "No such route. /openapi.json lists them.");
+}

@@ -1,0 +1,160 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { Hono } from "hono";
+import * as z from "zod";
+import { MAX_DELAY_MS } from "../../clock.js";
+import { CallwireError, messageOf } from "../../errors.js";
+import type { Principal } from "../../protocol/authorizable.js";
+import { callOf } from "../../protocol/command.js";
+import { callsOf } from "../../protocol/define-command.js";
+import { invalidField } from "../../protocol/validate.js";
+import { type Ending, type Idempotency, isSensitive, type Receipt, type Run } from "../idempotency.js";
+import type { AuthenticatedRoutes, Services } from "../services.js";
+import { readJsonObject } from "./body.js";
+import { problem, RequestFault } from "./problem.js";
+import { readQuery, wholeNumber } from "./query.js";
+
+export const LONGEST_KEY = 255;
+export const COMMAND_QUERY = z.strictObject({
+  deadlineMs: wholeNumber(1, MAX_DELAY_MS).optional().describe("Stop the command and fail with `timeout` after this"),
+});
+
+/** One request to send a command. */
+interface Order {
+  readonly name: string;
+  readonly command: object;
+  readonly principal: Principal;
+  readonly timeoutMs: number | undefined;
+  readonly receipt: Receipt;
+}
+
+/** `POST /commands/{name}`. The request's abort signal is not passed on: a command outlives its client. */
+export function commandRoutes(services: Services, idempotency: Idempotency): AuthenticatedRoutes {
+  const sender = new Sender(services);
+  const routes: AuthenticatedRoutes = new Hono();
+  routes.post("/commands/:name", async ({ req, var: { principal } }) => {
+    const name = req.param("name");
+    const { deadlineMs } = readQuery(req.raw, COMMAND_QUERY);
+    const key = keyOf(req.header("idempotency-key"));
+    const announced = /(^|,)\s*respond-async\s*($|[,;])/i.test(req.header("prefer") ?? "");
+    const fields = await readJsonObject(req.raw);
+    const command = build(services, name, fields);
+    const sensitive = isSensitive(command);
+    if (sensitive && announced) {
+      throw invalidField(name, "sensitive", 'cannot go with "Prefer: respond-async": no event may carry its result');
+    }
+    const uuid = callsOf(command).created ?? callOf(command) ?? null;
+    const receipt = { commandId: crypto.randomUUID(), uuid, announced };
+    const send = (): Promise<Ending> => sender.send({ name, command, principal, timeoutMs: deadlineMs, receipt });
+    const run =
+      key === undefined
+        ? unkeyed(receipt, send())
+        : await idempotency.run({ tenant: principal.name, key, content: [name, fields], receipt, sensitive }, send);
+    const response = await respond(run, announced);
+    if (run.replayed) response.headers.set("idempotent-replayed", "true");
+    return response;
+  });
+  return routes;
+}
+
+function keyOf(header: string | undefined): string | undefined {
+  if (header === undefined || (header !== "" && header.length <= LONGEST_KEY)) return header;
+  const field = "Idempotency-Key";
+  throw new CallwireError("invalid_command", `${field} must be from 1 to ${LONGEST_KEY} characters long.`, { field });
+}
+
+function build({ switchboard, catalog }: Services, name: string, fields: object): object {
+  try {
+    return switchboard.build(name, fields);
+  } catch (error) {
+    throw catalog.has(name) ? error : new RequestFault(404, messageOf(error));
+  }
+}
+
+function unkeyed(receipt: Receipt, ending: Promise<Ending>): Run {
+  return { receipt, replayed: false, ending, recorded: ending };
+}
+
+const verdicts = new WeakMap<Promise<Ending>, Promise<boolean>>();
+
+/**
+ * Whether the command is refused within this turn of the event loop, as it is by authorization or a limit. It is decided
+ * once for each command, so that a 202 and an event always go together.
+ */
+function failsAtOnce(ending: Promise<Ending>): Promise<boolean> {
+  const verdict =
+    verdicts.get(ending) ?? Promise.race([ending, nextTurn()]).then((early) => early !== undefined && "error" in early);
+  verdicts.set(ending, verdict);
+  return verdict;
+}
+
+async function respond({ receipt, ending, recorded }: Run, prefersAsync: boolean): Promise<Response> {
+  // No event follows a first request that waited, so its repeat waits too.
+  if (prefersAsync && receipt.announced && !(await failsAtOnce(ending))) {
+    const { commandId, uuid } = receipt;
+    return Response.json({ commandId, uuid }, { status: 202, headers: { "preference-applied": "respond-async" } });
+  }
+  await recorded;
+  const ended = await ending;
+  if ("result" in ended) return Response.json(ended);
+  return problem(new CallwireError(ended.error.code, ended.error.message, ended.error));
+}
+
+/** Sends commands within each tenant's bound, and publishes the endings that nobody waits for. */
+class Sender {
+  readonly #services: Services;
+  /** One entry per tenant with an unsettled command. */
+  readonly #unsettled = new Map<string, number>();
+
+  constructor(services: Services) {
+    this.#services = services;
+  }
+
+  send(order: Order): Promise<Ending> {
+    const ending = this.#dispatch(order).then(
+      (result): Ending => ({ result: result ?? null }),
+      (thrown: unknown): Ending => {
+        const { code, message, field } = this.#services.switchboard.explain(thrown);
+        return { error: { code, message, field } };
+      },
+    );
+    if (order.receipt.announced)
+      this.#announce(order, ending).catch((error) => this.#services.switchboard.explain(error));
+    return ending;
+  }
+
+  async #dispatch({ command, principal, timeoutMs, receipt }: Order): Promise<unknown> {
+    const { switchboard, limits } = this.#services;
+    if ((this.#unsettled.get(principal.name) ?? 0) >= limits.inFlight) {
+      throw new CallwireError("overloaded", `${limits.inFlight} of this tenant's commands are unsettled. Retry later.`);
+    }
+    // Dispatch would wait a moment for the switch to come back, and by then the request would have been accepted.
+    if (receipt.announced && !this.#services.switches().some(({ up }) => up)) {
+      throw new CallwireError("unavailable", "No switch is connected. It is safe to retry.");
+    }
+    this.#count(principal.name, 1);
+    try {
+      return await switchboard.send(command, { principal, timeoutMs });
+    } finally {
+      this.#count(principal.name, -1);
+    }
+  }
+
+  #count(tenant: string, change: number): void {
+    const count = (this.#unsettled.get(tenant) ?? 0) + change;
+    if (count > 0) this.#unsettled.set(tenant, count);
+    else this.#unsettled.delete(tenant);
+  }
+
+  async #announce({ name, principal, receipt }: Order, ending: Promise<Ending>): Promise<void> {
+    if (await failsAtOnce(ending)) return;
+    const ended = await ending;
+    const { calls } = this.#services;
+    // A dial may have asked for the id of another tenant's call, whose timeline and notes are not this event's.
+    const call = receipt.uuid === null ? undefined : calls.find(receipt.uuid);
+    const uuid = call && !principal.operator && call.owner !== principal.name ? null : receipt.uuid;
+    calls.publish(
+      { type: "command.completed", uuid, commandId: receipt.commandId, command: name, ...ended },
+      principal.name,
+    );
+  }
+}

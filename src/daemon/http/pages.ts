@@ -1,0 +1,75 @@
+import { Hono } from "hono";
+import * as z from "zod";
+import { RpcFault } from "../../commander/rpc.js";
+import { noSuchCall } from "../../errors.js";
+import type { Principal } from "../../protocol/authorizable.js";
+import type { AuthenticatedRoutes, Services } from "../services.js";
+import type { Journal, JournalEvent } from "../store/store.js";
+import { eventFor } from "../tenants.js";
+import { readQuery, wholeNumber } from "./query.js";
+
+const LONGEST_ID_SHOWN = 128;
+const limit = wholeNumber(1, 1000).default(100).describe("The most items on the page");
+
+export const CALLS_QUERY = z.strictObject({
+  after: z.string().optional().describe("The `next` of the page before"),
+  limit,
+});
+
+export const EVENTS_QUERY = z.strictObject({
+  after: wholeNumber(0, Number.MAX_SAFE_INTEGER).optional().describe("A `seq`; from the oldest event kept if unset"),
+  limit,
+  journal: z.string().optional().describe("The `journal` of the page that `after` came from, to have it checked"),
+});
+
+interface EventPage {
+  readonly data: JournalEvent[];
+  readonly next: number | null;
+  /** Where to poll from. It passes other tenants' events too, so a quiet tenant's cursor does not expire. */
+  readonly seq: number;
+  readonly journal: string;
+}
+
+/** `GET /calls`, `/calls/{uuid}` and `/events`. */
+export function pageRoutes({ calls, store }: Services): AuthenticatedRoutes {
+  const routes: AuthenticatedRoutes = new Hono();
+  routes.get("/calls", async (context) =>
+    context.json(await calls.list(context.var.principal, readQuery(context.req.raw, CALLS_QUERY))),
+  );
+  routes.get("/calls/:uuid", async (context) => {
+    const uuid = context.req.param("uuid");
+    const call = await calls.get(context.var.principal, uuid);
+    if (call === undefined) throw noSuchCall(uuid.slice(0, LONGEST_ID_SHOWN));
+    return context.json(call);
+  });
+  routes.get("/events", async ({ req, var: { principal } }) =>
+    Response.json(await eventPage(store.journal, principal, readQuery(req.raw, EVENTS_QUERY))),
+  );
+  return routes;
+}
+
+async function eventPage(
+  journal: Journal,
+  principal: Principal,
+  query: z.output<typeof EVENTS_QUERY>,
+): Promise<EventPage> {
+  const { floor, head } = await journal.span();
+  const { after = floor, limit } = query;
+  const advice = 'Read without "after", and check your calls.';
+  if (after > head || (query.journal ?? journal.id) !== journal.id) {
+    const message = `Cursor ${after} is from another journal: the daemon has other data, or is another one. ${advice}`;
+    throw new RpcFault("invalid_command", message, { field: "after", reason: "other_journal" });
+  }
+  const entries = await journal.read(after, limit + 1, principal.operator ? undefined : principal.name);
+  if (entries === "expired") {
+    // Retention ran between the two reads.
+    if (query.after === undefined) return eventPage(journal, principal, query);
+    const message = `Cursor ${after} has expired: events that followed it are no longer kept. ${advice}`;
+    throw new RpcFault("invalid_command", message, { field: "after", reason: "cursor_expired" });
+  }
+  const page = entries.slice(0, limit);
+  const last = page.at(-1)?.event.seq ?? after;
+  const next = entries.length > limit ? last : null;
+  const data = page.flatMap((entry) => eventFor(principal, entry) ?? []);
+  return { data, next, seq: next ?? Math.max(last, head), journal: journal.id };
+}

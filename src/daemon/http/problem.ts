@@ -1,0 +1,45 @@
+import { STATUS_CODES } from "node:http";
+import { RpcFault, type RpcReason } from "../../commander/rpc.js";
+import { CallwireError, ERROR_CODES, type ErrorCode } from "../../errors.js";
+
+export const PROBLEM_TYPE = "application/problem+json";
+
+type HeaderValues = { readonly [name: string]: string };
+
+/** A request that is wrong as HTTP, for which there is a more exact status than `invalid_command` has. */
+export class RequestFault extends CallwireError {
+  readonly status: number;
+  readonly headers: HeaderValues;
+
+  constructor(status: number, message: string, headers: HeaderValues = {}) {
+    super("invalid_command", message);
+    this.status = status;
+    this.headers = headers;
+  }
+}
+
+/** The body of an HTTP error, in the form of RFC 9457. */
+export function problemBody(
+  status: number,
+  code: ErrorCode,
+  detail: string,
+  particulars: { field?: string | undefined; reason?: RpcReason | undefined } = {},
+): string {
+  return JSON.stringify({ title: STATUS_CODES[status], status, code, detail, ...particulars });
+}
+
+const ADVICE: { readonly [code in ErrorCode]?: HeaderValues } = {
+  unauthenticated: { "www-authenticate": "Bearer" },
+  unavailable: { "retry-after": "1" },
+  overloaded: { "retry-after": "1" },
+};
+
+/** The answer to a request that failed. */
+export function problem(error: CallwireError): Response {
+  const { code, message, field } = error;
+  const reason = error instanceof RpcFault ? error.reason : undefined;
+  const exact = error instanceof RequestFault ? error : undefined;
+  const status = exact?.status ?? (reason === "cursor_expired" ? 410 : ERROR_CODES[code].http);
+  const headers = { "content-type": PROBLEM_TYPE, ...ADVICE[code], ...exact?.headers };
+  return new Response(problemBody(status, code, message, { field, reason }), { status, headers });
+}
