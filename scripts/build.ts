@@ -2,9 +2,11 @@ import { spawnSync } from "node:child_process";
 import { mkdtempSync, renameSync, rmSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
+import { writePage } from "../src/daemon/console/compile.js";
 import { bundle, root } from "./bundle.js";
 
 await bundle();
+await writePage(join(root, "dist"));
 
 const tsc = join(dirname(createRequire(import.meta.url).resolve("typescript/package.json")), "bin/tsc");
 const staging = mkdtempSync(join(root, "dist/.staging-"));

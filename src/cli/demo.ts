@@ -1,13 +1,17 @@
 import { relative } from "node:path";
 import { Dial, Hangup, Play, Record, RecordStop } from "../../commands/index.js";
+import { SAMPLE_NUMBER } from "../daemon/console/views.js";
+import { ignore } from "../errors.js";
 import { RemoteCommander } from "../flow/commanders.js";
 import { Command } from "../protocol/command.js";
 import { nameOf } from "../protocol/define-command.js";
+import { sampleIvr } from "./demo-ivr.js";
 
 const TO = "+15550100";
 
-/** Puts one call through the daemon at `url`, showing each step, and says what to try next. */
+/** Puts one call through the daemon at `url`, showing each step, starts the sample IVR, and says what to try next. */
 export async function runDemo(url: string, token: string, print: (line: string) => void): Promise<void> {
+  await answerSampleNumber(url, token);
   const dial = new Dial({ to: TO, gateway: "carrier" });
   const { uuid } = dial;
   const steps = [
@@ -41,7 +45,19 @@ The daemon is still running; Ctrl-C stops it. Try this in another terminal, in t
   ${callwire} play my-call welcome.wav
   ${callwire} hangup my-call
   ${callwire} --help
+
+Or open the console, and press Call to ring the sample IVR:
+
+  ${new URL(`/#token=${token}`, url.replace(/^ws/, "http"))}
 `);
+}
+
+/** Runs the sample IVR as a client of the daemon. It lets go at a signal, or it would wait for the daemon's return. */
+async function answerSampleNumber(url: string, token: string): Promise<void> {
+  const connecting = RemoteCommander.connect(url, { token });
+  const close = (): void => void connecting.then((commander) => commander.close()).catch(ignore);
+  process.once("SIGINT", close).once("SIGTERM", close);
+  (await connecting).onCall({ to: SAMPLE_NUMBER }, sampleIvr);
 }
 
 /** How to run this very program, which need not be on the PATH. */

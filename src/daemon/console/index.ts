@@ -1,8 +1,54 @@
 import { Hono } from "hono";
+import { noSuchCall } from "../../errors.js";
+import type { CommandDefaults } from "../../protocol/command.js";
 import type { Simulator } from "../../simulator/index.js";
 import type { AuthenticatedRoutes, Services } from "../services.js";
+import { CommandLog, MAX_PER_CALL } from "./command-log.js";
+import { EndedCalls } from "./ended-calls.js";
+import { overviewOf } from "./overview.js";
+import { pageRoutes } from "./page-routes.js";
+import { phoneRoutes } from "./phone-routes.js";
+import { stepsOf } from "./timeline.js";
+import type { Overview, Timeline } from "./views.js";
 
-/** The web console: `open` is the page and its assets, and `v1` the data behind the token check. */
-export function consoleParts(_services: Services, _simulator?: Simulator): { open: Hono; v1: AuthenticatedRoutes } {
-  return { open: new Hono(), v1: new Hono() };
+const MAX_EVENTS_SHOWN = 200;
+
+/**
+ * The web console: `open` is the page and its assets, and `v1` the data behind the token check.
+ * `defaults` are the Commander's, which wire strings depend on.
+ */
+export function consoleParts(
+  services: Services & { readonly defaults?: CommandDefaults | undefined },
+  simulator?: Simulator,
+): { open: Hono; v1: AuthenticatedRoutes } {
+  const { calls, store, switchboard } = services;
+  const log = new CommandLog((uuid) => calls.find(uuid));
+  const ended = new EndedCalls((uuid) => calls.live.has(uuid) || log.forget(uuid));
+  switchboard.observe((submission) => log.record(submission));
+  calls.onEvent((event) => event.type === "call.hangup" && ended.add(event.uuid));
+
+  const v1: AuthenticatedRoutes = new Hono();
+  v1.use("/console/*", (context, next) => {
+    context.header("cache-control", "no-store");
+    return next();
+  });
+  v1.get("/console/overview", async (context) => {
+    const { principal } = context.var;
+    const operator = principal.operator === true;
+    const viewer = { name: principal.name, operator, phone: operator && simulator !== undefined };
+    const overview = await overviewOf(services, principal, ended.list(), context.req.query("search") ?? "");
+    return context.json({ viewer, ...overview } satisfies Overview);
+  });
+  v1.get("/console/calls/:uuid", async (context) => {
+    const [{ principal }, uuid] = [context.var, context.req.param("uuid")];
+    const call = await calls.get(principal, uuid);
+    if (call === undefined) throw noSuchCall(uuid);
+    const entries = await store.journal.ofCall(uuid, MAX_EVENTS_SHOWN);
+    const commands = log.of(uuid, principal);
+    const truncated = entries.length >= MAX_EVENTS_SHOWN || commands.length >= MAX_PER_CALL;
+    const steps = stepsOf(principal, commands, entries, services.defaults);
+    return context.json({ call, steps, truncated } satisfies Timeline);
+  });
+  if (simulator) v1.route("/console/phone", phoneRoutes(simulator));
+  return { open: pageRoutes(), v1 };
 }

@@ -1,0 +1,60 @@
+import type { CallView, Overview } from "../views.js";
+import { byId, type Drawing, element, part, setText, showList } from "./dom.js";
+import { lengthOf, STATES, titleOf } from "./wording.js";
+
+/** The live calls, and those that have just ended. */
+export class CallList {
+  readonly #search = byId("search", HTMLInputElement);
+  readonly #onSelect: (uuid: string) => void;
+
+  constructor(onSelect: (uuid: string) => void, onSearch: () => void) {
+    this.#onSelect = onSelect;
+    this.#search.addEventListener("input", onSearch);
+  }
+
+  get search(): string {
+    return this.#search.value.trim();
+  }
+
+  show(overview: Overview, selected: string | undefined): void {
+    const focused = document.activeElement?.closest<HTMLElement>(".calls li");
+    const drawing: Drawing<CallView> = {
+      key: ({ uuid }) => uuid,
+      create: ({ uuid }) => this.#row(uuid),
+      update: (row, call) => fill(row, call, overview.now, call.uuid === selected),
+    };
+    showList(part("live"), overview.live, drawing);
+    showList(part("ended"), overview.ended, drawing);
+    part("ended-heading").hidden = overview.ended.length === 0;
+    setText(part("live-count"), overview.liveCount.toLocaleString());
+    setText(part("live-note"), this.#noteOn(overview));
+    // A call that ends moves to the other list, and the keyboard goes with it.
+    if (focused?.dataset.key && !focused.isConnected) {
+      const moved = `.calls [data-key="${CSS.escape(focused.dataset.key)}"] button`;
+      document.querySelector<HTMLElement>(moved)?.focus({ preventScroll: true });
+    }
+  }
+
+  #noteOn({ live, liveCount, viewer }: Overview): string {
+    if (liveCount > live.length) return `These are the newest ${live.length}. Search to find another.`;
+    if (liveCount > 0) return "";
+    if (this.search) return "No live call matches this search.";
+    return `No calls are up. ${viewer.phone ? "Press Call on the phone to make one." : "New ones appear here."}`;
+  }
+
+  #row(uuid: string): HTMLElement {
+    const cells = ["name", "length", "route", "pill"].map((name) => element("span", name));
+    const button = element("button", "call-row", ...cells);
+    button.addEventListener("click", () => this.#onSelect(uuid));
+    return element("li", "", button);
+  }
+}
+
+function fill(row: HTMLElement, call: CallView, now: string, selected: boolean): void {
+  const { label, tone } = STATES[call.state];
+  const route = call.direction === "inbound" ? `In to ${call.to}` : `Out${call.from && ` from ${call.from}`}`;
+  const texts = [titleOf(call), lengthOf(call, now), route, label];
+  for (const [index, cell] of row.querySelectorAll("span").entries()) setText(cell, texts[index] ?? "");
+  row.querySelector(".pill")?.setAttribute("data-tone", tone);
+  row.firstElementChild?.setAttribute("aria-current", String(selected));
+}

@@ -1,0 +1,38 @@
+import type { CallView } from "../views.js";
+
+export const STATES: { readonly [State in CallView["state"]]: { readonly label: string; readonly tone: string } } = {
+  dialling: { label: "Dialling", tone: "warn" },
+  ringing: { label: "Ringing", tone: "warn" },
+  answered: { label: "Answered", tone: "good" },
+  held: { label: "On hold", tone: "info" },
+  ended: { label: "Ended", tone: "quiet" },
+};
+
+/** The party at the far end. */
+export function titleOf({ direction, callerName, from, to }: CallView): string {
+  return (direction === "inbound" ? callerName || from : to) || "Unknown";
+}
+
+/** How long a call has lasted, as m:ss or h:mm:ss. */
+export function lengthOf({ startedAt, endedAt }: CallView, now: string): string {
+  const seconds = Math.max(0, Math.floor((Date.parse(endedAt ?? now) - Date.parse(startedAt)) / 1000));
+  const [hours, minutes] = [Math.floor(seconds / 3600), Math.floor(seconds / 60) % 60];
+  const pad = (value: number): string => String(value).padStart(2, "0");
+  return `${hours > 0 ? `${hours}:${pad(minutes)}` : minutes}:${pad(seconds % 60)}`;
+}
+
+const CLOCK = new Intl.DateTimeFormat(undefined, {
+  hour: "2-digit",
+  minute: "2-digit",
+  second: "2-digit",
+  fractionalSecondDigits: 3,
+  hourCycle: "h23",
+});
+
+export function clockTime(time: string): string {
+  return CLOCK.format(new Date(time));
+}
+
+export function elapsed(ms: number): string {
+  return ms < 1000 ? `${ms} ms` : `${(ms / 1000).toFixed(1)} s`;
+}
