@@ -1,5 +1,7 @@
 import { InvalidArgumentError, Option, Command as Program } from "commander";
+import { hyphenated } from "../flow/spelling.js";
 import { LOG_LEVELS } from "../log.js";
+import { usageError } from "./output.js";
 
 /** The options of every subcommand, as they were typed. */
 export interface Globals {
@@ -22,6 +24,12 @@ export function wholeNumber(least: number, most: number): (word: string) => numb
     if (/^\d+$/.test(word) && Number(word) >= least && Number(word) <= most) return Number(word);
     throw new InvalidArgumentError(`It must be a whole number from ${least} to ${most}.`);
   };
+}
+
+/** Refuses the global options that a subcommand would ignore. */
+export function takeOnly(name: string, globals: Globals, taken: readonly (keyof Globals)[]): void {
+  const stray = Object.keys(globals).find((option) => !taken.some((known) => known === option));
+  if (stray) throw usageError(`${name} does not take --${hyphenated(stray)}.`);
 }
 
 function repeated(word: string, earlier: string[] = []): string[] {

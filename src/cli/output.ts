@@ -13,6 +13,16 @@ export function printResult(result: unknown, json: boolean): void {
   process.stdout.write(`${printable(json ? JSON.stringify(result ?? null) : inWords(result))}\n`);
 }
 
+/** Prints lines on standard output. */
+export function printLines(lines: readonly string[]): void {
+  process.stdout.write(`${printable(lines.join("\n"))}\n`);
+}
+
+/** A value as one word of a line. It is quoted if it could pass for several, or for another line. */
+export function word(value: unknown): string {
+  return typeof value === "string" && /^[^\s"]+$/.test(value) ? value : JSON.stringify(value ?? null);
+}
+
 function inWords(result: unknown): string {
   const lines = Object.entries(Object(result)).map(([name, value]) => {
     const text = typeof value === "string" ? value : JSON.stringify(value ?? null);

@@ -3,7 +3,8 @@ import { CommanderError, type Command as Program } from "commander";
 import { catalogOf } from "../flow/catalog.js";
 import { GLOBAL_FLAGS, hyphenated } from "../flow/spelling.js";
 import { didYouMean } from "../suggest.js";
-import { bareProgram, type Globals, wholeNumber } from "./globals.js";
+import { bareProgram, type Globals, takeOnly, wholeNumber } from "./globals.js";
+import { declareOperations } from "./operations.js";
 import { usageError } from "./output.js";
 import { sendOnce } from "./send.js";
 import { declareFields } from "./subcommand.js";
@@ -27,6 +28,7 @@ export async function runProgram(args: readonly string[]): Promise<void> {
       if (subcommand.name() === name) declareFields(subcommand, type, (command) => sendOnce(command, globals));
     }
     declareServers(program.commandsGroup("Other commands:"), globals);
+    declareOperations(program, globals);
     program.helpCommand("help [command]", "Show a command's fields and an example.");
 
     invoked = program.commands.find((subcommand) => subcommand.name() === name);
@@ -49,10 +51,6 @@ async function pluginCommands(specifiers: string[]): Promise<Parameters<typeof c
 }
 
 function declareServers(program: Program, globals: Globals): void {
-  const takeOnly = (name: string, taken: (keyof Globals)[]): void => {
-    const stray = Object.keys(globals).find((option) => !taken.some((known) => known === option));
-    if (stray) throw usageError(`${name} does not take --${hyphenated(stray)}.`);
-  };
   program
     .command("serve")
     .description("Run the daemon.")
@@ -63,7 +61,7 @@ function declareServers(program: Program, globals: Globals): void {
     .option("--demo", "Put one sample call through it")
     .addHelpText("after", "\nExample:\n  callwire serve --config callwire.yaml")
     .action(async (flags: { config?: string; listen?: string; data?: string; simulate?: boolean; demo?: boolean }) => {
-      takeOnly("serve", ["switch", "plugin", "logLevel", "json"]);
+      takeOnly("serve", globals, ["switch", "plugin", "logLevel", "json"]);
       if (globals.logLevel) process.env.CALLWIRE_LOG_LEVEL = globals.logLevel;
       const { serve } = await import("./serve.js");
       await serve({ ...flags, switch: globals.switch, plugin: globals.plugin });
@@ -74,7 +72,7 @@ function declareServers(program: Program, globals: Globals): void {
     .option("--port <integer>", "The port on 127.0.0.1; 0 picks a free one", wholeNumber(0, 65_535), 8021)
     .addHelpText("after", "\nExample:\n  callwire simulate --port 8022")
     .action(async ({ port }: { port: number }) => {
-      takeOnly("simulate", ["json", "logLevel"]);
+      takeOnly("simulate", globals, ["json", "logLevel"]);
       const { simulate } = await import("./simulate.js");
       await simulate(port, globals.json ?? false);
     });

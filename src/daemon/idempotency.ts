@@ -113,6 +113,8 @@ export class Idempotency {
     }
     if (first.fingerprint !== fingerprint) throw keyReused();
     const ending = this.#endingOf(slot, first);
+    // Nobody will announce a dead daemon's command, so its repeat must not be taken for one that is still running.
+    if (first.ending === undefined && !(await this.#livesElsewhere(first.holder).catch(() => false))) await ending;
     return { receipt: first.receipt, replayed: true, ending, recorded: ending };
   }
 
@@ -151,13 +153,17 @@ export class Idempotency {
     }
   }
 
+  async #livesElsewhere(holder: string): Promise<boolean> {
+    return holder !== this.#holders.self && this.#holders.isAlive(holder);
+  }
+
   async #endingOf(slot: string, { holder, receipt, ending }: Claim): Promise<Ending> {
     const known = this.#remembered.get(receipt.commandId) ?? ending;
     if (known) return known;
     try {
       for (;;) {
         // Asked before the read, so that a holder which finishes and then stops is not taken to have died first.
-        const alive = holder !== this.#holders.self && (await this.#holders.isAlive(holder));
+        const alive = await this.#livesElsewhere(holder);
         const claim = await this.#claims.get(slot);
         if (claim?.receipt.commandId !== receipt.commandId) return FREED;
         if (claim.ending) return claim.ending;

@@ -30,6 +30,10 @@ test("a one-off command loads no package and no simulator", async () => {
   expect(await loadedBy([bin, "api", "status", "--switch", lab.url])).toEqual({ packages: [], simulator: false });
 });
 
+test("nor does making a token", async () => {
+  expect(await loadedBy([bin, "token"])).toEqual({ packages: [], simulator: false });
+});
+
 test("nor does importing the library", async () => {
   expect(await loadedBy(importing("callwire"))).toEqual({ packages: [], simulator: false });
 });

@@ -73,7 +73,7 @@ function component(name: string, schema: z.ZodType, io: "input" | "output" = "ou
     override({ zodSchema, jsonSchema }) {
       const { def } = zodSchema._zod;
       // A default that is made afresh, such as a call's id, would be sent by generated clients as a constant.
-      if (def.type === "default" && JSON.stringify(def.defaultValue) !== JSON.stringify(def.defaultValue)) {
+      if (def.type === "default" && JSON.stringify(def.defaultValue) !== JSON.stringify(jsonSchema.default)) {
         delete jsonSchema.default;
       }
       // An answer may gain fields.

@@ -1,0 +1,85 @@
+import { parseSwitchUrl } from "../../esl/address.js";
+import type { Globals } from "../globals.js";
+import { printLines, printResult, usageError } from "../output.js";
+import { checkDaemonUrl, DEFAULT_SWITCH } from "../target.js";
+import { examineDaemon, examineToken } from "./daemon.js";
+import type { Finding } from "./finding.js";
+import { examineSwitch } from "./switch.js";
+
+/** What is to be examined. */
+interface Patients {
+  readonly switches: readonly string[];
+  readonly engine?: string | undefined;
+  /** One that is `local` is at the config's own `listen` address. */
+  readonly daemon?: { readonly url: URL; readonly local: boolean } | undefined;
+}
+
+interface Section {
+  readonly target: string;
+  readonly findings: readonly Finding[];
+}
+
+/** Examines what the flags name, prints the findings, and sets the exit code to 1 if any is a failure. */
+export async function doctor(globals: Globals, config: string | undefined): Promise<void> {
+  const { switches, engine, daemon } = config === undefined ? namedBy(globals) : await configuredIn(config, globals);
+  if (globals.token !== undefined && daemon?.local !== false)
+    throw usageError("--token is for a daemon. Give --daemon too.");
+  const sections: Section[] = [];
+  for (const url of switches) {
+    sections.push({
+      target: `switch ${parseSwitchUrl(url).label}`,
+      findings: await examineSwitch(url, globals, engine),
+    });
+  }
+  if (daemon) {
+    // The certificate is for the daemon's public name and not its listening address, and nothing secret is sent there.
+    const findings = await examineDaemon(daemon.url, { rejectUnauthorized: !daemon.local });
+    const token = daemon.local ? undefined : (globals.token ?? process.env.CALLWIRE_TOKEN);
+    if (token && findings[0]?.status === "ok") {
+      findings.push(...(await examineToken(daemon.url, token, switches.length === 0 && findings[1]?.status === "ok")));
+    }
+    sections.push({ target: `daemon ${daemon.url.host}`, findings });
+  }
+  report(sections, globals.json ?? false);
+}
+
+function remote(url: string | undefined): Patients["daemon"] {
+  return url === undefined ? undefined : { url: new URL(checkDaemonUrl(url)), local: false };
+}
+
+function namedBy({ switch: switches, daemon }: Globals): Patients {
+  if (switches || daemon !== undefined) return { switches: switches ?? [], daemon: remote(daemon) };
+  const { CALLWIRE_SWITCH, CALLWIRE_DAEMON } = process.env;
+  if (CALLWIRE_DAEMON) return { switches: [], daemon: remote(CALLWIRE_DAEMON) };
+  return { switches: [CALLWIRE_SWITCH || DEFAULT_SWITCH] };
+}
+
+/** What `callwire serve` would use, given this file and this environment. */
+async function configuredIn(file: string, globals: Globals): Promise<Patients> {
+  const { gatherSettings } = await import("../../daemon/settings.js");
+  const { authorityOf, DEFAULT_LISTEN, isLoopback, LOOPBACK, parseListen } = await import(
+    "../../daemon/listen-address.js"
+  );
+  const { config } = gatherSettings({ config: file, switch: globals.switch }, process.env);
+  const { host, port } = parseListen(config.listen ?? "") ?? DEFAULT_LISTEN;
+  // With no tenants a daemon stays on loopback, and a wildcard is not an address to connect to.
+  const confined = Object.keys(config.tenants ?? {}).length === 0 && !isLoopback(host);
+  const reached = confined || host === "0.0.0.0" ? LOOPBACK : host === "::" ? "::1" : host;
+  const url = new URL(`${config.tls ? "wss" : "ws"}://${authorityOf({ host: reached, port })}`);
+  const daemon = remote(globals.daemon) ?? { url, local: true };
+  return { switches: config.switches ?? [DEFAULT_SWITCH], engine: config.defaults?.engine, daemon };
+}
+
+function report(sections: readonly Section[], json: boolean): void {
+  const checks = sections.flatMap(({ target, findings }) => findings.map((finding) => ({ target, ...finding })));
+  const failures = checks.filter(({ status }) => status === "fail").length;
+  if (failures > 0) process.exitCode = 1;
+  const verdict = failures === 0 ? "No check failed." : `${failures} of ${checks.length} checks failed.`;
+  if (json) printResult({ ok: failures === 0, checks }, true);
+  else printLines([...sections.flatMap(({ target, findings }) => [target, ...findings.flatMap(linesOf)]), verdict]);
+}
+
+function linesOf(finding: Finding): string[] {
+  const lead = `  ${finding.status.padEnd(5)} ${finding.check.padEnd(10)} `;
+  return [lead + finding.detail, ...("fix" in finding ? [`${" ".repeat(lead.length)}Fix: ${finding.fix}`] : [])];
+}

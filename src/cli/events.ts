@@ -1,0 +1,71 @@
+import { RemoteConnection } from "../commander/remote-connection.js";
+import { daemonAddress, openSocket } from "../commander/remote-socket.js";
+import { fromRpcError, METHODS } from "../commander/rpc.js";
+import { CallwireError, ignore } from "../errors.js";
+import type { CallEvent } from "../events.js";
+import type { Globals } from "./globals.js";
+import { printLines, printResult, usageError, word } from "./output.js";
+import { connectToSwitch, targetOf } from "./target.js";
+
+const CONNECT_TIMEOUT_MS = 3000;
+const HEARTBEAT_MS = 30_000;
+
+/** A run of `callwire events`. */
+interface Watch {
+  /** Resolves when the user or the reader has had enough. */
+  readonly stopped: Promise<void>;
+  began(): void;
+  print(event: CallEvent): void;
+}
+
+/** Prints each event on a line, until a signal comes or the reader leaves. */
+export async function followEvents(globals: Globals, after: number | undefined): Promise<void> {
+  const target = targetOf(globals);
+  if (after !== undefined && target.is === "switch")
+    throw usageError("A switch keeps no events. --after needs --daemon.");
+  const watch: Watch = {
+    stopped: new Promise((resolve) => {
+      const stop = (): void => resolve();
+      process.on("SIGINT", stop).on("SIGTERM", stop).stdout.on("error", stop);
+    }),
+    began: () => void (globals.json || process.stderr.write("Following events. Ctrl-C stops it.\n")),
+    print: (event) => (globals.json ? printResult(event, true) : printLines([inWords(event)])),
+  };
+  if (target.is === "daemon") return followDaemon(target.url, target.token, after, watch);
+  const commander = await connectToSwitch(target.url, globals);
+  commander.onEvent(watch.print);
+  watch.began();
+  await watch.stopped;
+  await commander.close();
+}
+
+async function followDaemon(url: string, token: string, after: number | undefined, watch: Watch): Promise<void> {
+  let seq = after;
+  const socket = await openSocket(daemonAddress(url, token), CONNECT_TIMEOUT_MS, new AbortController().signal);
+  const onEvent = (event: CallEvent): void => {
+    seq = event.seq;
+    watch.print(event);
+  };
+  const connection = new RemoteConnection(socket, HEARTBEAT_MS, { onEvent, onOutcome: ignore });
+  const lost = (reason: Error): never => {
+    const advice = seq === undefined ? "Retry." : `Resume with --after ${seq}.`;
+    throw new CallwireError("unavailable", `Lost the daemon: ${reason.message.replace(/\.$/, "")}. ${advice}`);
+  };
+  try {
+    const outcome = await connection.ask(METHODS.subscribe, { after }).catch(lost);
+    if ("error" in outcome) throw fromRpcError(outcome.error);
+    seq ??= Reflect.get(Object(outcome.result), "seq");
+    watch.began();
+    const ended = await Promise.race([watch.stopped, connection.ended]);
+    if (ended) lost(ended);
+  } finally {
+    await connection.close();
+  }
+}
+
+function inWords({ id: _, seq, time, type, uuid, ...fields }: CallEvent): string {
+  const particulars = Object.entries(fields).flatMap(([name, value]) =>
+    value === undefined ? [] : `${name}=${word(value)}`,
+  );
+  return [...(seq === undefined ? [] : [seq]), time, type, word(uuid ?? "-"), ...particulars].join(" ");
+}

@@ -1,0 +1,16 @@
+import { freshToken, hashToken } from "../daemon/tenants.js";
+import { printLines, printResult } from "./output.js";
+
+/** Prints a new token and its hash. Neither is kept. */
+export function printToken(json: boolean): void {
+  const token = freshToken();
+  const hash = hashToken(token);
+  if (json) printResult({ token, hash }, true);
+  else
+    printLines([
+      token,
+      "",
+      "Give that token to the client. Put this under its tenant in the config:",
+      `  tokens: ["${hash}"]`,
+    ]);
+}
