@@ -1,0 +1,88 @@
+import { type LookupAddress, lookup } from "node:dns";
+import http from "node:http";
+import https from "node:https";
+import type { LookupFunction } from "node:net";
+import { DeliveryError, reasonFor } from "./deliverable.js";
+
+/** Nothing in a response's body is used. Up to this much is read, so that its connection can serve again. */
+const MAX_RESPONSE_BYTES = 64 * 1024;
+/** Under the 5 s after which many servers close an idle connection. */
+const IDLE_MS = 4000;
+
+type Post = { url: string; body: string; headers: http.OutgoingHttpHeaders; signal: AbortSignal | undefined };
+
+/** One entry per lookup in progress. */
+const lookups = new Map<string, Promise<LookupAddress[]>>();
+
+/** Lookups share a few threads, so a name whose DNS is dead must not take one for each of its connections. */
+const sharedLookup: LookupFunction = (host, options, callback) => {
+  const found =
+    lookups.get(host) ??
+    new Promise<LookupAddress[]>((resolve, reject) =>
+      lookup(host, { all: true, hints: options.hints ?? 0 }, (error, all) => (error ? reject(error) : resolve(all))),
+    ).finally(() => lookups.delete(host));
+  lookups.set(host, found);
+  found.then(
+    (all) => (options.all ? callback(null, all) : callback(null, all[0]?.address ?? "", all[0]?.family)),
+    (error) => callback(error, []),
+  );
+};
+
+/** Posts over kept-alive connections of its own. Its caller bounds how many posts run at once. */
+export class HttpPoster {
+  readonly #plain = new http.Agent({ keepAlive: true, timeout: IDLE_MS, lookup: sharedLookup });
+  readonly #secure = new https.Agent({ keepAlive: true, timeout: IDLE_MS, lookup: sharedLookup });
+
+  /** Resolves on a 2xx status. Anything else is a DeliveryError that shows no part of the URL or the response. */
+  async post(post: Post): Promise<void> {
+    const answer = await this.#exchange(post).catch((error: unknown) => {
+      throw new DeliveryError(`the request failed (${reasonFor(error).replace(/^\w*Error /, "")})`);
+    });
+    const { statusCode: status = 0, headers } = answer;
+    if (status >= 200 && status < 300) return;
+    const note = status >= 300 && status < 400 ? ", and redirects are not followed" : "";
+    throw new DeliveryError(`the receiver answered ${status}${note}`, { retryAfterMs: waitIn(headers["retry-after"]) });
+  }
+
+  close(): void {
+    this.#plain.destroy();
+    this.#secure.destroy();
+  }
+
+  #exchange(post: Post, first = true): Promise<http.IncomingMessage> {
+    const { body, headers, signal } = post;
+    return new Promise((resolve, reject) => {
+      signal?.throwIfAborted();
+      const url = new URL(post.url);
+      const [client, agent] = url.protocol === "https:" ? [https, this.#secure] : [http, this.#plain];
+      const request = client.request(url, { method: "POST", agent, headers });
+      const abort = (): void => void request.destroy(new Error("aborted"));
+      signal?.addEventListener("abort", abort);
+      let answer: http.IncomingMessage | undefined;
+      let failure: NodeJS.ErrnoException | undefined;
+      request.on("response", (response) => {
+        answer = response;
+        let bytes = 0;
+        response.on("data", (chunk: Buffer) => {
+          bytes += chunk.length;
+          if (bytes > MAX_RESPONSE_BYTES) request.destroy();
+        });
+      });
+      request.on("error", (error) => {
+        failure = error;
+      });
+      request.on("close", () => {
+        signal?.removeEventListener("abort", abort);
+        if (answer) resolve(answer);
+        // The receiver closed an idle connection just as it was taken up again.
+        else if (first && request.reusedSocket && failure?.code === "ECONNRESET") resolve(this.#exchange(post, false));
+        else reject(failure);
+      });
+      request.end(body);
+    });
+  }
+}
+
+function waitIn(retryAfter = ""): number {
+  return (/^\d+$/.test(retryAfter) ? Number(retryAfter) * 1000 : Date.parse(retryAfter) - Date.now()) || 0;
+}

@@ -1,0 +1,66 @@
+import { createHmac } from "node:crypto";
+import type { Entry, JournalEvent } from "../store/store.js";
+import type { WebhookConfig } from "./config.js";
+import { type Attempt, Deliverable } from "./deliverable.js";
+import { HttpPoster } from "./http-poster.js";
+
+/** One POST. The Standard Webhooks headers are added to it. */
+export interface WebhookRequest {
+  /** The `webhook-id`: the same on every try, and different for each request of an event. */
+  readonly id: string;
+  readonly url: string;
+  /** JSON. */
+  readonly body: string;
+  readonly headers?: { readonly [name: string]: string };
+}
+
+/**
+ * The requests for an event, which are sent in turn. It runs again for each try, and a try repeats them all.
+ * `url` is the configured one, and `timestamp` is this try's, in seconds.
+ */
+export type WebhookFormat = (
+  event: JournalEvent,
+  context: { readonly url: string; readonly timestamp: number; readonly entry: Entry | undefined },
+) => readonly WebhookRequest[] | Promise<readonly WebhookRequest[]>;
+
+const eventAsJson: WebhookFormat = (event, { url }) => [{ id: event.id, url, body: JSON.stringify(event) }];
+
+/** An HTTP endpoint that takes Standard Webhooks. */
+export class WebhookDestination {
+  readonly #url: string;
+  readonly #key: Buffer;
+  readonly #format: WebhookFormat;
+  readonly #poster = new HttpPoster();
+
+  constructor({ url, secret }: Pick<WebhookConfig, "url" | "secret">, format: WebhookFormat = eventAsJson) {
+    this.#url = url;
+    this.#key = Buffer.from(secret.slice("whsec_".length), "base64");
+    this.#format = format;
+  }
+
+  async post(event: JournalEvent, attempt: Attempt | undefined): Promise<void> {
+    const timestamp = Math.floor(Date.now() / 1000);
+    const requests = await this.#format(event, { url: this.#url, timestamp, entry: attempt?.entry });
+    for (const { id, url, body, headers: extra } of requests) {
+      const signature = createHmac("sha256", this.#key).update(`${id}.${timestamp}.${body}`).digest("base64");
+      const headers = {
+        "content-type": "application/json",
+        "user-agent": "callwire",
+        ...extra,
+        "webhook-id": id,
+        "webhook-timestamp": timestamp,
+        "webhook-signature": `v1,${signature}`,
+      };
+      await this.#poster.post({ url, body, headers, signal: attempt?.signal });
+    }
+  }
+
+  close(): void {
+    this.#poster.close();
+  }
+}
+
+Deliverable.implement(WebhookDestination, {
+  deliver: (webhook, event, attempt) => webhook.post(event, attempt),
+  close: (webhook) => webhook.close(),
+});
