@@ -3,7 +3,7 @@ import { audioList, playStatus } from "../src/fields/media.js";
 import { callId } from "../src/fields/text.js";
 import { confineAudioList } from "../src/protocol/confine.js";
 import { defineCommand } from "../src/protocol/define-command.js";
-import { MAX_PIECES, piecesOf, playOn, playOptions } from "../src/steps/playing.js";
+import { confineChannels, MAX_PIECES, piecesOf, playOn, playOptions } from "../src/steps/playing.js";
 
 /** Plays audio after whatever is already queued on the call. Resolves when it has ended. */
 export class Play extends defineCommand({
@@ -19,7 +19,7 @@ export class Play extends defineCommand({
   result: { status: playStatus },
   example: { uuid: "3f2b8c1e", audio: "welcome.wav" },
   log: ["audio", "channels", "loops"],
-  authorize: ({ audio }, tenant) => ({ audio: confineAudioList(tenant, audio) }),
+  authorize: (play, tenant) => ({ ...confineChannels(play, tenant), audio: confineAudioList(tenant, play.audio) }),
 
   // One application each: the switch's own lists skip a missing file, and its loops end early on short audio.
   render: ({ uuid, audio, loops }, context) => wire.executeEach(context, uuid, "playback", piecesOf(audio, loops)),

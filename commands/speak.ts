@@ -2,7 +2,7 @@ import * as wire from "../src/esl/wire.js";
 import { playStatus } from "../src/fields/media.js";
 import { callId } from "../src/fields/text.js";
 import { defineCommand } from "../src/protocol/define-command.js";
-import { piecesOf, playOn, playOptions } from "../src/steps/playing.js";
+import { confineChannels, piecesOf, playOn, playOptions } from "../src/steps/playing.js";
 import { SPEECH_FAILURE, speechAudio, speechText, voiceOptions } from "../src/steps/speech.js";
 
 /** Speaks text after whatever is already queued on the call. Resolves when it has ended. */
@@ -13,7 +13,7 @@ export class Speak extends defineCommand({
   result: { status: playStatus },
   example: { uuid: "3f2b8c1e", text: "Thanks for calling." },
   log: ["engine", "voice", "channels", "loops"],
-  authorize: "owner",
+  authorize: confineChannels,
 
   render: (speak, context) =>
     wire.executeEach(context, speak.uuid, "playback", piecesOf(speechAudio(speak, context), speak.loops)),

@@ -1,7 +1,9 @@
 import { dirname, resolve } from "node:path";
 import { checkCommandNames } from "../daemon/config-schema.js";
-import { createDaemon, type Daemon } from "../daemon/index.js";
-import { gatherSettings, type SettingFlags } from "../daemon/settings.js";
+import { createDaemon, type Daemon, daemonLogger } from "../daemon/daemon.js";
+import { checkDeliveries, Deliverable, destinationTypesIn } from "../daemon/delivery/index.js";
+import { gatherSettings, type SettingFlags, type Settings } from "../daemon/settings.js";
+import { messageOf } from "../errors.js";
 import { catalogOf } from "../flow/catalog.js";
 import { loadPlugins } from "../flow/plugins.js";
 import { Authorizable } from "../protocol/authorizable.js";
@@ -31,20 +33,38 @@ export async function serve(flags: ServeFlags): Promise<void> {
     throw usageError("--demo uses the token made when there are no tenants. Run it without this config.");
   }
 
-  const commands = [
-    ...(await loadPlugins(plugins, resolve(dirname(file ?? ".")))).commands,
-    ...(await loadPlugins([...(flags.plugin ?? [])], process.cwd())).commands,
+  const loaded = [
+    await loadPlugins(plugins, resolve(dirname(file ?? "."))),
+    await loadPlugins([...(flags.plugin ?? [])], process.cwd()),
   ];
+  const commands = loaded.flatMap((plugin) => plugin.commands);
+  const destinations = destinationTypesIn(loaded.flatMap((plugin) => plugin.modules));
   const catalog = catalogOf(commands);
-  checkCommandNames(config, [...catalog.keys()], locate);
+  const check = ({ config, locate }: Settings): Settings["config"] => {
+    checkCommandNames(config, [...catalog.keys()], locate);
+    checkDeliveries(config.tenants ?? {}, destinations, locate);
+    return config;
+  };
+  check({ config, file, locate });
   for (const protocol of [Command, Runnable]) protocol.consolidate([...catalog.values()]);
-  for (const protocol of [Loggable, Authorizable]) protocol.consolidate();
+  for (const protocol of [Loggable, Authorizable, Deliverable]) protocol.consolidate();
 
   const simulator = flags.simulate ? await (await import("../simulator/index.js")).Simulator.start() : undefined;
   let daemon: Daemon | undefined;
   try {
     const simulated = simulator && { switches: [simulator.url], defaults: { gateway: "carrier", ...config.defaults } };
-    daemon = await createDaemon({ ...settings, ...simulated, commands });
+    // A simulator's calls end with the process, so there is nothing to keep unless the user asks.
+    const data = settings.data ?? (simulator ? undefined : resolve(dirname(file ?? "."), "data"));
+    const logger = daemonLogger();
+    const running = await createDaemon({ ...settings, ...simulated, data, commands, destinations, simulator, logger });
+    daemon = running;
+    process.on("SIGHUP", () => {
+      try {
+        running.reload(check(gatherSettings(flags, process.env)));
+      } catch (error) {
+        logger.error({ reason: messageOf(error) }, "the config was not reloaded, and the old one stays in force");
+      }
+    });
     const stopped = stopSignal();
     print(`callwire is listening at ${daemon.url}`);
     if (simulator) print(`The switch is a simulator, on port ${simulator.port}: its calls carry no real audio.`);

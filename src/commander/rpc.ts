@@ -20,7 +20,7 @@ export const METHODS = {
 export const EVENT_METHOD = "event";
 
 /** Why a socket is closed. */
-export const CLOSE = { done: 1000, shutdown: 1001, fault: 1011, tooSlow: 4008, replaced: 4009 } as const;
+export const CLOSE = { done: 1000, shutdown: 1001, fault: 1011, revoked: 4001, tooSlow: 4008, replaced: 4009 } as const;
 
 /** JSON-RPC's numeric error codes. */
 export const RPC_CODES = { parse: -32700, request: -32600, method: -32601, params: -32602, internal: -32603 } as const;

@@ -28,7 +28,10 @@ export function translate(event: SwitchEvent, uuid: string, call: CallState | un
     case "CHANNEL_PARK": {
       // A call parks again after each bridge. One that began before we listened may be somebody's already.
       const fresh = call?.hasPassed("initiated") && call.pass("parked") && event.get("Call-Direction") === "inbound";
-      return fresh ? [{ type: "call.parked", uuid, ...partiesOf(event) }] : [];
+      // The `socket` application parks its call too, for the controller at the other end.
+      return fresh && event.get("variable_current_application") !== "socket"
+        ? [{ type: "call.parked", uuid, ...partiesOf(event) }]
+        : [];
     }
     case "CHANNEL_PROGRESS":
     case "CHANNEL_PROGRESS_MEDIA":

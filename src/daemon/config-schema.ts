@@ -4,7 +4,10 @@ import { parseSwitchUrl } from "../esl/address.js";
 import { phoneNumber } from "../fields/phone.js";
 import { describeIssue } from "../protocol/validate.js";
 import { didYouMean } from "../suggest.js";
+import { section, wholeNumber } from "./config-section.js";
+import { deliveryConfig, webhookConfig } from "./delivery/config.js";
 import { parseListen } from "./listen-address.js";
+import { numberKey } from "./tenants.js";
 
 /** Where a value is in the config: keys, and positions in lists. */
 export type ConfigPath = readonly PropertyKey[];
@@ -17,15 +20,7 @@ const name = z.string().regex(/^\w[\w.-]{0,63}$/, "must be a name of up to 64 le
 // Refused, because a limit or a delivery that is configured and then ignored would be worse.
 const unsupported = z.never("is not supported by this version of callwire: remove it").optional();
 
-/** An object whose unknown keys are explained. */
-function section<Shape extends z.ZodRawShape>(shape: Shape): z.ZodObject<Shape, z.core.$strict> {
-  const known = Object.keys(shape).filter((key) => shape[key] !== unsupported);
-  const explain = (key = ""): string =>
-    `is not a known key.${didYouMean(key, Object.keys(shape)) || ` The keys here are ${known.join(", ")}.`}`;
-  return z.strictObject(shape, {
-    error: (issue) => (issue.code === "unrecognized_keys" ? explain(issue.keys[0]) : undefined),
-  });
-}
+const folder = text.regex(/^(\/|[A-Za-z]:[\\/])[^\p{Cc}{}]*$/u, "must be an absolute path on the switch");
 
 const switchUrl = z.string().superRefine((url, context) => {
   try {
@@ -47,13 +42,14 @@ const tenant = section({
     deny: z.array(text).optional(),
     gateway: name.optional(),
     profile: name.optional(),
-    maxCalls: unsupported,
-    perSecond: unsupported,
+    maxCalls: wholeNumber(0).optional(),
+    perSecond: wholeNumber(0, 10_000).optional(),
   }).optional(),
-  media: text.optional(),
-  recordings: text.optional(),
+  media: folder.optional(),
+  recordings: folder.optional(),
   hosts: z.array(text).optional(),
-  webhook: unsupported,
+  webhook: webhookConfig.optional(),
+  deliveries: z.array(deliveryConfig).max(16).optional(),
 }).superRefine(({ operator, commands, dial, media, recordings, hosts }, context) => {
   const bound = Object.entries({ commands, dial, media, recordings, hosts }).find(([, value]) => value !== undefined);
   const message = "cannot bind an operator, who may send anything: remove it, or remove operator";
@@ -61,13 +57,16 @@ const tenant = section({
 });
 
 const tenants = z.record(name, tenant).superRefine((all, context) => {
-  const holders = new Map<string, string>();
-  for (const [holder, { tokens }] of Object.entries(all)) {
-    for (const [index, token] of tokens.entries()) {
-      const first = holders.get(token.toLowerCase()) ?? holder;
-      holders.set(token.toLowerCase(), first);
-      const message = `is also a token of ${first}: give each tenant its own`;
-      if (first !== holder) context.addIssue({ code: "custom", path: [holder, "tokens", index], message });
+  const keyOf = { tokens: (token: string): string => token.toLowerCase(), numbers: numberKey };
+  for (const list of ["tokens", "numbers"] as const) {
+    const holders = new Map<string, string>();
+    for (const [holder, settings] of Object.entries(all)) {
+      for (const [index, key] of (settings[list] ?? []).map(keyOf[list]).entries()) {
+        const first = holders.get(key) ?? holder;
+        holders.set(key, first);
+        const message = `is also a ${list.slice(0, -1)} of ${first}: give each tenant its own`;
+        if (first !== holder) context.addIssue({ code: "custom", path: [holder, list, index], message });
+      }
     }
   }
 });
@@ -81,6 +80,14 @@ const config = section({
     .refine((urls) => urls.length < 2, "must name one switch: this version of callwire cannot drive several")
     .optional(),
   nats: unsupported,
+  wake: z.boolean().optional(),
+  tls: section({ cert: text, key: text }).optional(),
+  journal: section({
+    retentionHours: wholeNumber(1, 87_600).optional(),
+    maxEvents: wholeNumber(1).optional(),
+    maxBytes: wholeNumber(1).optional(),
+  }).optional(),
+  unclaimed: section({ afterMs: wholeNumber(1, 86_400_000).optional(), everyCall: z.boolean().optional() }).optional(),
   plugins: z.array(text).optional(),
   defaults: section({
     gateway: name.optional(),
@@ -96,6 +103,9 @@ export type TenantConfig = z.output<typeof tenant>;
 
 /** The daemon's settings, under the keys of its config file. */
 export type Config = z.output<typeof config>;
+
+/** The same, as code gives them. */
+export type ConfigInput = z.input<typeof config>;
 
 /** Validates settings. The error names the place and the key, and never shows a value. */
 export function checkConfig(settings: unknown, locate: Locate): Config {

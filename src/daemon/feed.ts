@@ -1,12 +1,12 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { RpcFault, type Subscribed } from "../commander/rpc.js";
-import type { Journal, JournalEvent } from "./journal.js";
+import type { Entry, Journal } from "./store/store.js";
 
 const PAGE = 256;
 
 /** Where a feed's events go. */
 export interface Reader {
-  deliver(event: JournalEvent): void;
+  deliver(entry: Entry): void;
   /** Resolves once what has been delivered is on its way, or the reader is gone. */
   drained(): Promise<void>;
   /** The feed has ended: the journal dropped events that the reader had not reached, or failed with `error`. */
@@ -31,9 +31,9 @@ export class Feed {
   constructor(journal: Journal, reader: Reader) {
     this.#journal = journal;
     this.#reader = reader;
-    this.#unfollow = journal.follow((event) => {
-      this.#head = Math.max(this.#head, event.seq);
-      if (this.#state.is === "live" && event.seq > this.#cursor) reader.deliver(event);
+    this.#unfollow = journal.follow((entry) => {
+      this.#head = Math.max(this.#head, entry.event.seq);
+      if (this.#state.is === "live" && entry.event.seq > this.#cursor) reader.deliver(entry);
     });
   }
 
@@ -69,7 +69,7 @@ export class Feed {
     this.#cursor = after ?? head;
     const advice = 'Subscribe without "after", and check your calls.';
     if (after !== undefined && (journal !== this.#journal.id || after > head)) {
-      const message = `Cursor ${after} is from another journal: the daemon has restarted, or is another one. ${advice}`;
+      const message = `Cursor ${after} is from another journal: this daemon keeps other data. ${advice}`;
       throw new RpcFault("invalid_command", message, { field: "after", reason: "other_journal" });
     }
     if (this.#cursor < floor) {
@@ -86,8 +86,8 @@ export class Feed {
       const page = await this.#journal.read(this.#cursor, PAGE);
       if (page === "expired") return this.#lose();
       if (this.stopped) return;
-      for (const event of page) this.#reader.deliver(event);
-      this.#cursor = page.at(-1)?.seq ?? this.#cursor;
+      for (const entry of page) this.#reader.deliver(entry);
+      this.#cursor = page.at(-1)?.event.seq ?? this.#cursor;
       await this.#reader.drained();
       await nextTurn();
     }

@@ -19,20 +19,12 @@ import { CallwireError } from "../errors.js";
 import type { Principal } from "../protocol/authorizable.js";
 import { invalidField, validate } from "../protocol/validate.js";
 import type { ClientSocket } from "./client-socket.js";
+import { Deliverable, SocketDestination } from "./delivery/index.js";
 import { type Cursor, Feed } from "./feed.js";
-import type { Journal } from "./journal.js";
-import type { Limits } from "./limits.js";
 import { type Request, readRequests } from "./requests.js";
+import type { Services } from "./services.js";
 import type { Holder, Job, Session, Sessions } from "./sessions.js";
-import type { Switchboard } from "./switchboard.js";
 import { eventFor } from "./tenants.js";
-
-/** What all peers share. */
-export interface Services {
-  readonly switchboard: Switchboard;
-  readonly journal: Journal;
-  readonly limits: Limits;
-}
 
 const SUBSCRIBE = z.strictObject({ after: z.int().min(0).optional(), journal: z.string().optional() });
 const CANCEL = z.strictObject({ id: z.union([z.string(), z.number()]) });
@@ -42,7 +34,8 @@ const ACKNOWLEDGE = z.strictObject({ ids: z.array(z.int()) });
 /** The JSON-RPC conversation with one client. Its commands run on after it has gone, as its calls do. */
 export class Peer implements Holder {
   readonly #socket: ClientSocket;
-  readonly #principal: Principal;
+  /** Replaced when the config is reloaded. */
+  principal: Principal;
   readonly #sessions: Sessions;
   readonly #services: Services;
   readonly #jobs = new Map<RpcId, Job>();
@@ -52,7 +45,7 @@ export class Peer implements Holder {
 
   constructor(socket: ClientSocket, principal: Principal, sessions: Sessions, services: Services) {
     this.#socket = socket;
-    this.#principal = principal;
+    this.principal = principal;
     this.#sessions = sessions;
     this.#services = services;
     socket.onMessage((text) => void this.#receive(text));
@@ -126,7 +119,8 @@ export class Peer implements Holder {
     }
     const { fields, timeoutMs } = splitTimeout(name, params);
     const controller = new AbortController();
-    const sent = switchboard.send(name, fields, { principal: this.#principal, signal: controller.signal, timeoutMs });
+    const options = { principal: this.principal, signal: controller.signal, timeoutMs };
+    const sent = (async () => switchboard.send(switchboard.build(name, fields), options))();
     return {
       // A response must have a result, and JSON has no undefined.
       outcome: sent.then(
@@ -147,12 +141,15 @@ export class Peer implements Holder {
   }
 
   #subscribe(cursor: Cursor): Promise<Subscribed> {
-    const { journal, switchboard } = this.#services;
+    const { store, switchboard } = this.#services;
+    const destination = new SocketDestination((event) =>
+      this.#socket.send(encodeRequest(undefined, EVENT_METHOD, event)),
+    );
     this.#feed?.stop();
-    this.#feed = new Feed(journal, {
-      deliver: (event) => {
-        const visible = eventFor(this.#principal, event);
-        if (visible) this.#socket.send(encodeRequest(undefined, EVENT_METHOD, visible));
+    this.#feed = new Feed(store.journal, {
+      deliver: (entry) => {
+        const visible = eventFor(this.principal, entry);
+        if (visible) void Deliverable.deliver(destination, visible);
       },
       drained: () => this.#socket.drained(),
       lost: (error) => {

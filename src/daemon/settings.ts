@@ -1,3 +1,4 @@
+import { dirname, resolve } from "node:path";
 import { isJsonObject } from "../commander/rpc.js";
 import { type ConfigFile, readConfigFile } from "./config-file.js";
 import { type Config, checkConfig, type Locate } from "./config-schema.js";
@@ -43,9 +44,10 @@ export function gatherSettings(flags: SettingFlags, env: NodeJS.ProcessEnv): Set
 
   const locate: Locate = (path) => sources.get(path[0]) ?? fromFile.locate(path);
   const { settings } = fromFile;
-  return {
-    config: checkConfig(isJsonObject(settings) ? { ...settings, ...overrides } : settings, locate),
-    file,
-    locate,
-  };
+  const config = checkConfig(isJsonObject(settings) ? { ...settings, ...overrides } : settings, locate);
+  // A path in the file is relative to the file, wherever the daemon is started from.
+  const beside = (path: string): string => resolve(dirname(file ?? "."), path);
+  if (config.data && !sources.has("data")) config.data = beside(config.data);
+  if (config.tls) config.tls = { cert: beside(config.tls.cert), key: beside(config.tls.key) };
+  return { config, file, locate };
 }

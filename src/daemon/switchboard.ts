@@ -5,16 +5,33 @@ import type { Catalog } from "../flow/catalog.js";
 import type { Commander } from "../flow/commanders.js";
 import type { Logger } from "../log.js";
 import type { Principal } from "../protocol/authorizable.js";
+import type { ResultOf } from "../protocol/command.js";
 import { construct } from "../protocol/define-command.js";
 import { didYouMean } from "../suggest.js";
 
 const LONGEST_NAME_SHOWN = 64;
+
+/** The options of a client's command. */
+export interface ClientOptions extends SendOptions {
+  readonly principal: Principal;
+  /** Notes for the call that the command creates, in place before its first event. */
+  readonly notes?: { readonly [key: string]: unknown };
+}
+
+/** A client's command as it enters dispatch. It may yet be refused, so its `uuid` need not be the sender's call. */
+export interface Submission {
+  readonly command: object;
+  readonly principal: Principal;
+  /** The result may hold secrets, such as a sensitive gather's digits. */
+  readonly outcome: Promise<unknown>;
+}
 
 /** Where a client's command enters dispatch, whichever transport brought it. */
 export class Switchboard {
   readonly #commander: Pick<Commander, "send">;
   readonly #catalog: Catalog;
   readonly #logger: Logger;
+  readonly #observers = new Set<(submission: Submission) => void>();
   #open = true;
 
   constructor(commander: Pick<Commander, "send">, catalog: Catalog, logger: Logger) {
@@ -28,12 +45,24 @@ export class Switchboard {
     return this.#open;
   }
 
-  /** Builds and sends a command. It takes its place in its call's order before this returns. */
-  async send(name: string, fields: unknown, options: SendOptions & { principal: Principal }): Promise<unknown> {
-    if (!this.#open) throw new CallwireError("unavailable", "The daemon is shutting down. It is safe to retry.");
+  /** Builds a command from a client's fields. Throws `invalid_command`. */
+  build(name: string, fields: unknown): object {
     const type = this.#catalog.get(name);
     if (type === undefined) throw this.#unknown(name);
-    return this.#commander.send(construct(type, fields), options);
+    return construct(type, fields);
+  }
+
+  /** Sends a command. It takes its place in its call's order before this returns. */
+  async send<C extends object>(command: C, options: ClientOptions): Promise<ResultOf<C>> {
+    if (!this.#open) throw new CallwireError("unavailable", "The daemon is shutting down. It is safe to retry.");
+    const outcome = this.#commander.send(command, options);
+    for (const observer of this.#observers) observer({ command, principal: options.principal, outcome });
+    return outcome;
+  }
+
+  /** Tells `observer` of each command sent. */
+  observe(observer: (submission: Submission) => void): void {
+    this.#observers.add(observer);
   }
 
   /** Anything thrown, as an error fit for a client. What is not a CallwireError goes to the log instead. */

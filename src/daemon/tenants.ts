@@ -1,8 +1,8 @@
-import { createHash, randomBytes, timingSafeEqual } from "node:crypto";
-import type { CallEvent } from "../events.js";
-import type { Principal } from "../protocol/authorizable.js";
+import { createHash, randomBytes } from "node:crypto";
+import type { Principal, Tenant } from "../protocol/authorizable.js";
 import { reveal } from "../protocol/confine.js";
 import type { TenantConfig } from "./config-schema.js";
+import type { Entry, JournalEvent } from "./store/store.js";
 
 const PREFIX = "sha256:";
 
@@ -16,29 +16,80 @@ export function hashToken(token: string): string {
   return PREFIX + createHash("sha256").update(token).digest("hex");
 }
 
+/** Carriers differ on whether a number keeps its plus. */
+export function numberKey(number: string): string {
+  return number.replace(/^\+/, "");
+}
+
+export type TenantConfigs = { readonly [name: string]: TenantConfig };
+
+/** Finds a call's owner, and the call it is bridged to. */
+export type FindCall = (uuid: string) => { owner: string | null; bridgedTo?: string | undefined } | undefined;
+
 /** Who may use the daemon, and by which tokens. */
 export class Tenants {
-  readonly #keys: readonly { readonly hash: Buffer; readonly principal: Principal }[];
+  readonly #findCall: FindCall;
+  readonly #listeners = new Set<() => void>();
+  #configs: ReadonlyMap<string, TenantConfig> = new Map();
+  #principals = new Map<string, Principal>();
+  #byHash = new Map<string, string>();
+  #byNumber = new Map<string, string>();
 
-  constructor(tenants: { readonly [name: string]: TenantConfig }) {
-    this.#keys = Object.entries(tenants).flatMap(([name, { tokens, operator, ...bounds }]) => {
-      const principal: Principal = operator ? { name, operator } : { ...bounds, name, owns: () => false };
-      return tokens.map((hash) => ({ hash: Buffer.from(hash.toLowerCase()), principal }));
-    });
+  constructor(configs: TenantConfigs, findCall: FindCall) {
+    this.#findCall = findCall;
+    this.replace(configs);
+  }
+
+  /** Each tenant's settings, as they are now. */
+  get configs(): ReadonlyMap<string, TenantConfig> {
+    return this.#configs;
+  }
+
+  /** Puts new settings in force. A call stays with the tenant that it was given to. */
+  replace(configs: TenantConfigs): void {
+    const entries = Object.entries(configs);
+    this.#configs = new Map(entries);
+    this.#principals = new Map(entries.map(([name, config]) => [name, this.#principalFor(name, config)]));
+    this.#byHash = new Map(entries.flatMap(([name, { tokens }]) => tokens.map((hash) => [hash.toLowerCase(), name])));
+    this.#byNumber = new Map(entries.flatMap(([name, { numbers = [] }]) => numbers.map((n) => [numberKey(n), name])));
+    for (const listener of this.#listeners) listener();
+  }
+
+  /** Calls `listener` after each `replace`. */
+  onChange(listener: () => void): void {
+    this.#listeners.add(listener);
+  }
+
+  principal(name: string): Principal | undefined {
+    return this.#principals.get(name);
+  }
+
+  ownerOfNumber(number: string): string | undefined {
+    return this.#byNumber.get(numberKey(number));
   }
 
   /** Whoever holds the token in an `Authorization` header. */
   authenticate(header: string | undefined): Principal | undefined {
     const token = /^Bearer +(\S+)$/i.exec(header ?? "")?.[1];
-    if (token === undefined) return undefined;
-    const hash = Buffer.from(hashToken(token));
-    // Every key is compared, so that the time taken does not tell which one matched.
-    return this.#keys.filter((key) => timingSafeEqual(key.hash, hash))[0]?.principal;
+    // The lookup's timing can tell something of a stored hash at most, which is no help in finding its token.
+    const name = token === undefined ? undefined : this.#byHash.get(hashToken(token));
+    return name === undefined ? undefined : this.#principals.get(name);
+  }
+
+  #principalFor(
+    name: string,
+    { operator, commands, numbers, dial, media, recordings, hosts }: TenantConfig,
+  ): Principal {
+    if (operator) return { name, operator };
+    const owns = (uuid: string): boolean => this.#findCall(uuid)?.owner === name;
+    const ownsPartnerOf: Tenant["ownsPartnerOf"] = (uuid) => owns(this.#findCall(uuid)?.bridgedTo ?? uuid);
+    return { name, owns, ownsPartnerOf, commands, numbers, dial, media, recordings, hosts };
   }
 }
 
-/** An event as this principal sees it; undefined if it may not. */
-export function eventFor(principal: Principal, event: CallEvent): CallEvent | undefined {
+/** An entry's event as this principal sees it; undefined if it may not. */
+export function eventFor(principal: Principal, { event, owner, foreign }: Entry): JournalEvent | undefined {
   if (principal.operator) return event;
-  return event.uuid !== null && principal.owns(event.uuid) ? reveal(principal, event) : undefined;
+  if (owner !== principal.name) return undefined;
+  return reveal(principal, foreign && "other" in event ? { ...event, other: "" } : event);
 }

@@ -3,16 +3,17 @@ import type { Duplex } from "node:stream";
 import { WebSocketServer } from "ws";
 import { CLOSE, DAEMON_HEADER, MAX_MESSAGE_BYTES, RPC_PATH } from "../commander/rpc.js";
 import { ERROR_CODES, type ErrorCode, ignore } from "../errors.js";
-import type { Logger } from "../log.js";
+
 import { ClientSocket } from "./client-socket.js";
-import { Peer, type Services } from "./peer.js";
-import { PROBLEM_TYPE, problemBody } from "./problem.js";
+import { PROBLEM_TYPE, problemBody } from "./http/problem.js";
+import { Peer } from "./peer.js";
+import type { Services } from "./services.js";
 import { Sessions } from "./sessions.js";
-import type { Tenants } from "./tenants.js";
 
 /** What one tenant has open. */
 interface Presence {
-  readonly sockets: Set<ClientSocket>;
+  /** Each with the header that it was admitted by. */
+  readonly sockets: Map<ClientSocket, { peer: Peer; authorization: string | undefined }>;
   readonly sessions: Sessions;
 }
 
@@ -20,29 +21,33 @@ interface Presence {
 export class WebSocketGate {
   readonly #server = new WebSocketServer({ noServer: true, clientTracking: false, maxPayload: MAX_MESSAGE_BYTES });
   readonly #present = new Map<string, Presence>();
-  readonly #tenants: Tenants;
-  readonly #services: Services;
-  readonly #logger: Logger;
 
-  constructor(tenants: Tenants, services: Services, logger: Logger) {
-    this.#tenants = tenants;
+  readonly #services: Services;
+
+  constructor(services: Services) {
     this.#services = services;
-    this.#logger = logger;
+    services.tenants.onChange(() => this.#readmit());
     this.#server.on("headers", (headers) => headers.push(`${DAEMON_HEADER}: 1`));
+  }
+
+  /** How many are open. */
+  get sockets(): number {
+    return [...this.#present.values()].reduce((count, { sockets }) => count + sockets.size, 0);
   }
 
   /** Handles an HTTP server's `upgrade` event. */
   upgrade(request: IncomingMessage, stream: Duplex, head: Buffer): void {
-    const { limits, switchboard } = this.#services;
+    const { limits, switchboard, tenants, logger } = this.#services;
     // The HTTP server has let go of the socket, and an unheard reset would end the process.
     stream.on("error", ignore);
     const refuse = (code: ErrorCode, detail: string, status: number = ERROR_CODES[code].http): void => {
-      this.#logger.warn({ address: request.socket.remoteAddress, code, reason: detail }, "refused a socket");
+      logger.warn({ address: request.socket.remoteAddress, code, reason: detail }, "refused a socket");
       stream.end(refusal(status, code, detail), () => stream.destroy());
     };
     if (request.url?.split("?")[0] !== RPC_PATH)
       return refuse("invalid_command", `The WebSocket is at ${RPC_PATH}.`, 404);
-    const principal = this.#tenants.authenticate(request.headers.authorization);
+    const { authorization } = request.headers;
+    const principal = tenants.authenticate(authorization);
     if (!principal)
       return refuse("unauthenticated", 'Send "Authorization: Bearer <token>" with a token that it knows.');
     if (!switchboard.open) return refuse("unavailable", "The daemon is shutting down.");
@@ -51,16 +56,15 @@ export class WebSocketGate {
       return refuse("overloaded", `${principal.name} already has ${sockets.size} sockets open. Close one.`);
     }
     this.#server.handleUpgrade(request, stream, head, (webSocket) => {
-      const socket = new ClientSocket(webSocket, principal.name, limits, this.#logger);
-      new Peer(socket, principal, sessions, this.#services);
-      sockets.add(socket);
+      const socket = new ClientSocket(webSocket, principal.name, limits, logger);
+      sockets.set(socket, { peer: new Peer(socket, principal, sessions, this.#services), authorization });
       void socket.closed.then(() => sockets.delete(socket));
     });
   }
 
   /** Closes every socket with a reason, and drops those whose clients do not respond in time. */
   async close(): Promise<void> {
-    const sockets = [...this.#present.values()].flatMap((presence) => [...presence.sockets]);
+    const sockets = [...this.#present.values()].flatMap((presence) => [...presence.sockets.keys()]);
     for (const socket of sockets) socket.close(CLOSE.shutdown, "The daemon is shutting down.");
     const deadline = setTimeout(() => {
       for (const socket of sockets) socket.terminate();
@@ -69,8 +73,19 @@ export class WebSocketGate {
     clearTimeout(deadline);
   }
 
+  /** After a reload, a socket goes on under its tenant's new settings, or closes if its token is no longer theirs. */
+  #readmit(): void {
+    for (const [name, { sockets }] of this.#present) {
+      for (const [socket, { peer, authorization }] of sockets) {
+        const principal = this.#services.tenants.authenticate(authorization);
+        if (principal?.name === name) peer.principal = principal;
+        else socket.close(CLOSE.revoked, "The token has been revoked.");
+      }
+    }
+  }
+
   #presenceOf(name: string): Presence {
-    const presence = this.#present.get(name) ?? { sockets: new Set(), sessions: new Sessions(this.#services.limits) };
+    const presence = this.#present.get(name) ?? { sockets: new Map(), sessions: new Sessions(this.#services.limits) };
     this.#present.set(name, presence);
     return presence;
   }

@@ -20,6 +20,8 @@ export interface Tenant {
   readonly operator?: false;
   /** Whether the call is this tenant's. */
   owns(uuid: string): boolean;
+  /** False if the call is bridged to one that is not this tenant's. If unset, no call is. */
+  ownsPartnerOf?(uuid: string): boolean;
   /** The commands it may send; every command open to tenants if unset. */
   readonly commands?: readonly string[] | undefined;
   /** The numbers it may show as caller ID. */

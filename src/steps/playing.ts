@@ -3,8 +3,10 @@ import { CallwireError, hasCode } from "../errors.js";
 import { api } from "../esl/wire.js";
 import type { SwitchEvent } from "../events.js";
 import type { playStatus } from "../fields/media.js";
+import type { Tenant } from "../protocol/authorizable.js";
 import type { Resolves } from "../protocol/command.js";
-import type { Line } from "../protocol/line.js";
+import { forbid } from "../protocol/confine.js";
+import type { Done, Line } from "../protocol/line.js";
 import { inspect } from "./inspect.js";
 
 /** Pieces of audio in one command, counting each loop. */
@@ -22,6 +24,12 @@ export const playOptions = {
 type Played = { status: z.output<typeof playStatus> };
 type Options = z.output<z.ZodObject<typeof playOptions>> & { uuid: string };
 type Playing = Readonly<Options> & { with(changes: Partial<Options>): Resolves<Played> };
+
+/** Refuses audio to the other side of a bridge that is not the tenant's. */
+export function confineChannels({ uuid, channels }: Options, tenant: Tenant): Done {
+  if (channels !== "self" && tenant.ownsPartnerOf?.(uuid) === false) forbid("the other side is not this tenant's call");
+  return {};
+}
 
 /** The pieces of audio that a command queues at once. */
 export function piecesOf(audio: string | readonly string[], loops: number | "forever"): string[] {

@@ -16,7 +16,7 @@ export const speechText = textWhere(
 /** The fields that choose a voice. */
 export const voiceOptions = {
   engine: name.optional().describe("The speech module; tts_commandline if unset"),
-  voice: textWhere(never(/^(?![\w][\w .+/-]*$)/, "must be a name of letters, digits, spaces, _ . + / or -"))
+  voice: textWhere(never(/^(?!\w[\w .+/-]*$)|\.\./, "must be a name of letters, digits, spaces, _ . + / or -"))
     .optional()
     .describe("The voice; en if unset"),
 };

@@ -1,7 +1,6 @@
 import { once } from "node:events";
 import { createServer } from "node:http";
 import { Answer, Api, connect, Dial, Gather, GetVariable, Hangup, Play, SetVariable } from "callwire";
-import { MemoryJournal } from "callwire/daemon";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { startDaemon, TOKENS } from "../support/daemon.js";
 import { freePort, nextEvent, tone, useLab } from "../support/lab.js";
@@ -164,7 +163,7 @@ describe("when the WebSocket drops", () => {
   });
 
   test.each(["restarted", "no longer has"])("if the daemon %s, streams throw and listeners go on", async (cause) => {
-    const { proxy, remote, daemon, uuid, outage } = await setUp({ journal: new MemoryJournal(1) });
+    const { proxy, remote, daemon, uuid, outage } = await setUp({ journal: { maxEvents: 1 } });
     const drained = failure(
       (async () => {
         for await (const _ of remote.events());
@@ -173,7 +172,14 @@ describe("when the WebSocket drops", () => {
     const hungUp = nextEvent(remote, "call.hangup", { uuid });
     await outage();
     if (cause === "restarted") proxy.target = (await startDaemon(lab)).port;
-    else await daemon.commander.send(new Play({ uuid, audio: tone(100) }));
+    else {
+      const probe = await daemon.rpc();
+      const { seq } = (await probe.call("events.subscribe")).result;
+      await daemon.commander.send(new Play({ uuid, audio: tone(100) }));
+      await expect
+        .poll(async () => (await probe.call("events.subscribe", { after: seq })).error, { timeout: 10_000 })
+        .toBeDefined();
+    }
     proxy.admitting = true;
     expect(await drained).toMatchObject({ code: "unavailable", message: expect.stringContaining(cause) });
     await remote.send(new Hangup({ uuid }));

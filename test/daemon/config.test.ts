@@ -13,7 +13,7 @@ const tenant = (line) => `tenants:\n  acme:\n    tokens: ["${HASH}"]\n    ${line
 function read(content: string | Uint8Array) {
   const { settings, locate } = parseConfig(Buffer.from(content), "c.yaml");
   const config = checkConfig(settings, locate);
-  checkCommandNames(config, ["answer", "play", "record", "record_stop", "hangup", "dial"], locate);
+  checkCommandNames(config, ["answer", "play", "gather", "record", "record_stop", "hangup", "dial"], locate);
   return config;
 }
 
@@ -41,7 +41,12 @@ test.each([
   [tenant("dial: { alow: [] }"), 'c.yaml:4: "tenants.acme.dial.alow" is not a known key. Did you mean "allow"?'],
   [tenant("commands: [paly]"), 'c.yaml:4: "tenants.acme.commands[0]" is not a command. Did you mean "play"?'],
   [tenant("operator: yes"), 'c.yaml:4: "tenants.acme.operator" must be true or false.'],
-  [tenant("dial: { maxCalls: 5 }"), 'c.yaml:4: "tenants.acme.dial.maxCalls" is not supported'],
+  [tenant("dial: { maxCalls: 1.5 }"), 'c.yaml:4: "tenants.acme.dial.maxCalls" must be a whole number'],
+  [tenant("media: sounds"), 'c.yaml:4: "tenants.acme.media" must be an absolute path'],
+  [
+    `${tenant("numbers: [+100]")}  b: { tokens: [], numbers: [100] }`,
+    'c.yaml:5: "tenants.b.numbers[0]" is also a number of acme',
+  ],
   [tenant("operator: true\n    commands: []"), 'c.yaml:5: "tenants.acme.commands" cannot bind an operator'],
   [`${tenant("")}  ops: { tokens: ["${HASH}"] }`, 'c.yaml:5: "tenants.ops.tokens[0]" is also a token of acme'],
   ["tenants:\n  acme: {}", 'c.yaml:2: "tenants.acme.tokens" is required.'],

@@ -1,14 +1,15 @@
 import { join } from "node:path";
 import { defineCommand } from "callwire";
-import { hashToken, MemoryJournal } from "callwire/daemon";
+import { hashToken } from "callwire/daemon";
 import { describe, expect, test } from "vitest";
+import * as z from "zod";
 import { startDaemon, TOKENS } from "../support/daemon.js";
 import { onRealSwitch, tone, useLab } from "../support/lab.js";
 import { toneIn } from "../support/wav.js";
 
 const lab = useLab();
 const UPTIME = { command: "status" };
-const note = (audio = "a") => ({ id: "e", time: "", type: "playback.started", uuid: "x", audio }) as const;
+
 const seqs = (client) => client.events.map((event) => event.seq);
 
 describe("commands", () => {
@@ -20,10 +21,10 @@ describe("commands", () => {
     const output = join(lab.folder, "ws.wav");
     expect((await client.call("record", { uuid, output, channels: "stereo" })).result).toEqual({ output });
     expect((await client.call("play", { uuid, audio: tone(600, 1000) })).result).toEqual({ status: "completed" });
-    const hungUp = await client.call("hangup", { uuid });
+    await client.call("hangup", { uuid });
 
-    const before = client.messages.slice(0, client.messages.indexOf(hungUp));
-    expect(before.filter(({ params }) => params?.uuid === uuid).map(({ params }) => params.type)).toEqual(
+    await client.until(({ params }) => params?.type === "call.hangup" && params.uuid === uuid);
+    expect(client.messages.filter(({ params }) => params?.uuid === uuid).map(({ params }) => params.type)).toEqual(
       expect.arrayContaining(["call.answered", "recording.started", "playback.ended", "call.hangup"]),
     );
     expect(seqs(client)).toEqual(seqs(client).map((_, index) => seqs(client)[0] + index));
@@ -139,21 +140,36 @@ describe("tenants", () => {
 });
 
 describe("events", () => {
-  async function journalled(count: number, capacity: number, limits = {}, audio = "a") {
-    const journal = new MemoryJournal(capacity);
-    const daemon = await startDaemon(lab, { journal, limits });
-    while ((await journal.span()).head < count) await journal.append(note(audio));
-    return { journal, client: await daemon.rpc() };
+  class Note extends defineCommand({
+    name: "note",
+    summary: "Publish events.",
+    fields: { count: z.int(), bytes: z.int().default(1) },
+    result: {},
+    example: { count: 1 },
+    render: () => "api status\n\n",
+    async run({ count, bytes }, line) {
+      for (let left = count; left > 0; left--)
+        line.emit({ type: "playback.started", uuid: "x", audio: "a".repeat(bytes) });
+      return {};
+    },
+  }) {}
+
+  async function journalled(count: number, maxEvents: number, limits = {}) {
+    const daemon = await startDaemon(lab, { journal: { maxEvents }, limits });
+    const note = (count: number, bytes?: number) => daemon.commander.send(new Note({ count, bytes }));
+    const [client, watcher] = [await daemon.rpc(), await daemon.rpc()];
+    await watcher.call("events.subscribe");
+    await note(count);
+    await watcher.until(({ params }) => params?.seq >= count);
+    return { note, client, watcher };
   }
 
   test("resume after a cursor, with no gap or repeat where old meets new", async () => {
-    const { journal, client } = await journalled(2500, 2000);
+    const { note, client } = await journalled(2500, 10_000);
     const subscribed = await client.call("events.subscribe", { after: 1000 });
     expect(client.messages[0]).toBe(subscribed);
-    expect(subscribed.result.journal).toBe(journal.id);
-    for (let count = 0; count < 50; count++) await journal.append(note()).then(() => new Promise(setImmediate));
-    const { head } = await journal.span();
-    await client.until(({ params }) => params?.seq === head);
+    for (let count = 0; count < 50; count++) await note(1).then(() => new Promise(setImmediate));
+    await client.until(({ params }) => params?.seq === 2550);
     expect(seqs(client)).toEqual(seqs(client).map((_, index) => 1001 + index));
   });
 
@@ -163,16 +179,21 @@ describe("events", () => {
     [{ after: 99, journal: "another" }, "other_journal"],
   ])("refuse the cursor %j", async (cursor, reason) => {
     const { client } = await journalled(100, 50);
-    expect((await client.call("events.subscribe", cursor)).error.data).toMatchObject({ field: "after", reason });
+    const refusal = async () => (await client.call("events.subscribe", cursor)).error?.data;
+    await expect.poll(refusal, { timeout: 10_000 }).toMatchObject({ field: "after", reason });
   });
 
-  test("a client that stops reading is cut off with the reason", async () => {
-    const { journal, client } = await journalled(0, 10, { backlogBytes: 100_000 });
-    await client.call("events.subscribe");
+  test("a client that stops reading is cut off with the reason, and holds up no other", async () => {
+    const { note, client, watcher } = await journalled(1, 10_000, { backlogBytes: 1_000_000 });
+    const { seq } = (await client.call("events.subscribe")).result;
     client.socket.pause();
-    for (let count = 0; count < 300; count++) await journal.append(note("a".repeat(100_000)));
+    for (let count = 1; count <= 150; count++) {
+      await note(1, 200_000);
+      await watcher.until(({ params }) => params?.seq >= seq + count);
+    }
     client.socket.resume();
     expect(await client.closed).toEqual({ code: 4008, reason: expect.stringContaining("too slowly") });
+    expect(watcher.socket.readyState).toBe(watcher.socket.OPEN);
   });
 });
 

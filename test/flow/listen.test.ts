@@ -82,3 +82,16 @@ test("a port in use, a bad port and a missing flow are each named", async () => 
   await expect(listen({ port: Number.NaN }, flow)).rejects.toMatchObject({ code: "invalid_command" });
   await expect(listen({ port: 0 })).rejects.toMatchObject({ code: "invalid_command" });
 });
+
+test("a call handed to listen is not offered to onCall", async () => {
+  const server = await listen({ port: lab.socketPort }, async (call) => {
+    await call.answer();
+    await call.hangup();
+  });
+  onTestFinished(() => server.close());
+  const arrived = lab.next("call.initiated", { direction: "inbound", to: "socket" });
+  const dialled = lab.send(new Dial({ to: lab.sip("socket") }));
+  const { uuid } = await arrived;
+  await Promise.all([lab.next("call.hangup", { uuid }), dialled]);
+  expect(lab.typesOf(uuid)).toEqual(["call.initiated", "call.answered", "call.hangup"]);
+});

@@ -1,0 +1,231 @@
+import { stamp } from "../../commander/translate.js";
+import { ignore } from "../../errors.js";
+import type { CallEvent, EventBody } from "../../events.js";
+import type { Logger } from "../../log.js";
+import type { Principal } from "../../protocol/authorizable.js";
+import { reveal } from "../../protocol/confine.js";
+import type { Bucket, Store, Tag } from "../store/store.js";
+import { advance, type CallRecord, type CallView } from "./record.js";
+
+/** Ended calls kept in memory, for the events and commands that trail a hangup. Older ones are read from the store. */
+const MAX_RECENT = 4096;
+/** How long an ended call can be looked up, and its id cannot be dialled again. */
+const ENDED_TTL_MS = 24 * 3600_000;
+const PAGE = 1000;
+
+export interface CallsOptions {
+  readonly store: Store;
+  readonly logger: Logger;
+  /** The tenant that inbound calls to this number belong to. */
+  ownerOfNumber(number: string): string | undefined;
+}
+
+/** Every call on the switch and whose it is. Events pass through here to be given their owner and journalled. */
+export class Calls {
+  readonly #options: CallsOptions;
+  readonly #stored: Bucket<CallRecord>;
+  readonly #storedEnded: Bucket<CallRecord>;
+  /** One entry per call that is up or being dialled. */
+  readonly #live = new Map<string, CallRecord>();
+  readonly #recent = new Map<string, CallRecord>();
+  readonly #placed = new Map<string | null, number>();
+  /** Calls whose record could not be written, to be written again once the store works. */
+  readonly #unsaved = new Set<string>();
+  readonly #listeners = new Set<(event: CallEvent, call: CallRecord | undefined) => void>();
+
+  constructor(options: CallsOptions) {
+    this.#options = options;
+    this.#stored = options.store.bucket("calls");
+    this.#storedEnded = options.store.bucket("ended-calls", { ttlMs: ENDED_TTL_MS });
+  }
+
+  /** Takes up the calls that were live when the daemon last ran. */
+  async load(): Promise<void> {
+    for (let after: string | undefined = ""; after !== undefined; ) {
+      const page: [string, CallRecord][] = await this.#stored.list({ after, limit: PAGE });
+      for (const [, call] of page) this.#set(await this.#caughtUp(call));
+      after = page.at(-1)?.[0];
+    }
+  }
+
+  get live(): ReadonlyMap<string, CallRecord> {
+    return this.#live;
+  }
+
+  /** A call that is live or has just ended. */
+  find(uuid: string): CallRecord | undefined {
+    return this.#live.get(uuid) ?? this.#recent.get(uuid);
+  }
+
+  /** A call that is live or ended within the last day. */
+  async lookUp(uuid: string): Promise<CallRecord | undefined> {
+    return this.find(uuid) ?? this.#storedEnded.get(uuid);
+  }
+
+  /** How many live calls this tenant has placed. */
+  placedBy(owner: string): number {
+    return this.#placed.get(owner) ?? 0;
+  }
+
+  /** One call as this principal sees it. Another tenant's is as undefined as one that never was. */
+  async get(principal: Principal, uuid: string): Promise<CallView | undefined> {
+    const call = await this.lookUp(uuid);
+    return call && (principal.operator || call.owner === principal.name) ? this.#view(principal, call) : undefined;
+  }
+
+  /** A page of this principal's live calls, by id. `next` is the `after` of the next page, or null. */
+  async list(
+    principal: Principal,
+    page: { after?: string | undefined; limit: number },
+  ): Promise<{ data: CallView[]; next: string | null }> {
+    const { after = "", limit } = page;
+    const visible = [...this.#live.values()]
+      .filter((call) => call.uuid > after && (principal.operator || call.owner === principal.name))
+      .sort((a, b) => (a.uuid < b.uuid ? -1 : 1));
+    const data = visible.slice(0, limit).map((call) => this.#view(principal, call));
+    return { data, next: visible.length > limit ? (data.at(-1)?.uuid ?? null) : null };
+  }
+
+  /** Hears each event as it is accepted, which is before it is durable: not for telling clients. */
+  onEvent(listener: (event: CallEvent, call: CallRecord | undefined) => void): () => void {
+    this.#listeners.add(listener);
+    return () => void this.#listeners.delete(listener);
+  }
+
+  /** Follows an event and journals it, unless it is a repeat. `owner` is for an event that is a tenant's, call or no. */
+  accept(event: CallEvent, owner?: string): void {
+    const before = this.#recordFor(event);
+    const call = before && advance(before, event);
+    if (call === "repeat") return;
+    const other = "other" in event ? this.find(event.other) : undefined;
+    const tag: Tag = {
+      owner: owner ?? call?.owner ?? null,
+      ...("other" in event && other?.owner !== call?.owner && { foreign: true }),
+      ...(call?.notes && { notes: call.notes }),
+    };
+    const { store, logger } = this.#options;
+    // A new call is recorded first, as not yet begun, so that recovery looks for every call that the journal names.
+    if (before && before !== this.find(before.uuid)) this.#stored.put(before.uuid, before).catch(ignore);
+    const journalled = store.journal.append(event, tag);
+    journalled.catch((error: unknown) => logger.error({ err: error, type: event.type }, "an event was not journalled"));
+    if (call && call !== before) {
+      this.#set(call);
+      // The record never runs ahead of the journal, or a crash between the two would lose the event for good.
+      journalled.then(() => this.#save(call.uuid)).catch(ignore);
+    }
+    for (const listener of this.#listeners) listener(event, call);
+  }
+
+  /** Journals an event of the daemon's own. */
+  publish(body: EventBody, owner?: string): void {
+    this.accept(stamp(body, crypto.randomUUID(), Date.now()), owner);
+  }
+
+  /** Registers a call about to be dialled. It is its owner's at once, and resolves once that would survive a crash. */
+  claim(uuid: string, owner: string, to: string, notes?: CallRecord["notes"]): Promise<void> {
+    const startedAt = new Date().toISOString();
+    const parties = { direction: "outbound", from: "", to, callerName: "" } as const;
+    this.#set({
+      uuid,
+      owner,
+      state: "dialling",
+      startedAt,
+      placed: true,
+      taken: true,
+      ...parties,
+      ...(notes && { notes }),
+    });
+    return this.#save(uuid);
+  }
+
+  /** Whether a call with this id ended within the last day. */
+  async wasUsed(uuid: string): Promise<boolean> {
+    return this.#recent.has(uuid) || (await this.#storedEnded.get(uuid)) !== undefined;
+  }
+
+  /** Forgets a claim for which no call was made. */
+  release(uuid: string): void {
+    const call = this.#live.get(uuid);
+    if (call?.state !== "dialling") return;
+    this.#remove(call);
+    this.#stored.delete(uuid).catch(ignore);
+  }
+
+  /** Changes a live call's record. Resolves once that is durable. */
+  async update(uuid: string, changes: Pick<CallRecord, "taken" | "notes" | "bridgedTo">): Promise<void> {
+    const call = this.#live.get(uuid);
+    if (call === undefined) return;
+    this.#set({ ...call, ...changes, ...(changes.notes && { notes: { ...call.notes, ...changes.notes } }) });
+    await this.#save(uuid);
+  }
+
+  #recordFor(event: CallEvent): CallRecord | undefined {
+    const known = event.uuid === null ? undefined : this.find(event.uuid);
+    // Another client of the switch may use an id again. Recovery reports only calls that it has seen to be up.
+    if (event.type !== "call.initiated" || (known && known.state !== "ended")) return known;
+    const { uuid, direction, from, to, callerName, time: startedAt } = event;
+    const owner = (direction === "inbound" && this.#options.ownerOfNumber(to)) || null;
+    return { uuid, owner, state: "dialling", direction, from, to, callerName, startedAt };
+  }
+
+  #set(call: CallRecord): void {
+    const before = this.#live.get(call.uuid);
+    if (before && call.state === "ended") this.#remove(before);
+    else if (!before && call.placed && call.state !== "ended") this.#count(call.owner, 1);
+    if (call.state !== "ended") {
+      this.#live.set(call.uuid, call);
+      this.#recent.delete(call.uuid);
+      return;
+    }
+    this.#recent.set(call.uuid, call);
+    for (const oldest of this.#recent.keys()) {
+      if (this.#recent.size <= MAX_RECENT) break;
+      this.#recent.delete(oldest);
+      this.#unsaved.delete(oldest);
+    }
+  }
+
+  #remove(call: CallRecord): void {
+    this.#live.delete(call.uuid);
+    if (call.placed) this.#count(call.owner, -1);
+  }
+
+  #count(owner: string | null, change: number): void {
+    const count = (this.#placed.get(owner) ?? 0) + change;
+    if (count > 0) this.#placed.set(owner, count);
+    else this.#placed.delete(owner);
+  }
+
+  async #save(uuid: string): Promise<void> {
+    const call = this.find(uuid);
+    this.#unsaved.delete(uuid);
+    if (call === undefined) return;
+    try {
+      if (call.state !== "ended") await this.#stored.put(uuid, call);
+      else await Promise.all([this.#storedEnded.put(uuid, call), this.#stored.delete(uuid)]);
+    } catch (error) {
+      this.#unsaved.add(uuid);
+      throw error;
+    }
+    for (const other of [...this.#unsaved]) this.#save(other).catch(ignore);
+  }
+
+  /** A stored record, with the events that were journalled after it was last written. */
+  async #caughtUp(stored: CallRecord): Promise<CallRecord> {
+    let call = stored;
+    for (const { event } of await this.#options.store.journal.ofCall(stored.uuid, 64)) {
+      const next = event.time >= stored.startedAt ? advance(call, event) : call;
+      if (next !== "repeat") call = next;
+    }
+    if (call.state === "ended") this.#unsaved.add(call.uuid);
+    return call;
+  }
+
+  #view(principal: Principal, { placed: _, parked: __, taken: ___, notes: ____, ...call }: CallRecord): CallView {
+    if (principal.operator) return call;
+    return reveal(
+      principal,
+      call.bridgedTo && !principal.owns(call.bridgedTo) ? { ...call, bridgedTo: undefined } : call,
+    );
+  }
+}

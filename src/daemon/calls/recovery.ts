@@ -1,0 +1,141 @@
+import { setTimeout as delay } from "node:timers/promises";
+import { GetVariable } from "../../../commands/index.js";
+import type { LiveCall } from "../../commander/live-calls.js";
+import { CallwireError, hasCode, messageOf } from "../../errors.js";
+import type { SocketCommander } from "../../flow/commanders.js";
+import type { Logger } from "../../log.js";
+import type { Calls } from "./calls.js";
+
+const CONCURRENT_CHECKS = 64;
+/** A call is gone from the switch a little before the event that gives its cause. */
+const CAUSE_WAIT_MS = 200;
+const RETRY_MS = 1000;
+/** After a dial whose outcome was lost, how long the switch is given to make the call. */
+const LOST_DIAL_MS = 3000;
+
+/** Brings the record of calls into line with the switch, at start-up and after each lost connection. */
+export class Recovery {
+  readonly #commander: SocketCommander;
+  readonly #calls: Calls;
+  readonly #logger: Logger;
+  /** Calls that a running command is making, which the switch may not have yet. */
+  readonly #dialling = new Set<string>();
+  readonly #listeners = new Set<() => void>();
+  /** Counts losses of the switch, so that a pass which one overtook does not count. */
+  #epoch = 0;
+  #current = false;
+
+  constructor(commander: SocketCommander, calls: Calls, logger: Logger) {
+    this.#commander = commander;
+    this.#calls = calls;
+    this.#logger = logger;
+    commander.onEvent((event) => {
+      if (event.type === "switch.up") void this.run();
+      else if (event.type === "switch.down" && !this.#reachable) this.#outdate();
+    });
+  }
+
+  /** Whether every call on the switch is known. */
+  get current(): boolean {
+    return this.#current;
+  }
+
+  /** Calls `listener` after each pass. Returns the function that stops it. */
+  onCurrent(listener: () => void): () => void {
+    this.#listeners.add(listener);
+    return () => void this.#listeners.delete(listener);
+  }
+
+  /** Resolves once `current`, or rejects after a moment. */
+  wait(): Promise<void> {
+    return new Promise((resolve, reject) => {
+      const timer = setTimeout(() => {
+        stop();
+        reject(new CallwireError("unavailable", "The switch is not connected, or only just. It is safe to retry."));
+      }, RETRY_MS);
+      const stop = this.onCurrent(() => {
+        clearTimeout(timer);
+        stop();
+        resolve();
+      });
+    });
+  }
+
+  /** Marks a call as being made, until the returned function is told whether the command's outcome was lost. */
+  dialling(uuid: string): (lost: boolean) => void {
+    this.#dialling.add(uuid);
+    return (lost) => {
+      this.#dialling.delete(uuid);
+      // If the switch is down by then, the next pass covers it.
+      if (lost) setTimeout(() => void this.#check(uuid).catch(() => {}), LOST_DIAL_MS).unref();
+    };
+  }
+
+  /** One pass, repeated until it succeeds or the switch is lost again. Never rejects. */
+  async run(): Promise<void> {
+    const epoch = this.#outdate();
+    if (!this.#reachable) return;
+    try {
+      const listed = new Map((await this.#commander.calls()).map((call) => [call.uuid, call]));
+      const queue = new Set([...this.#calls.live.keys(), ...listed.keys()]).values();
+      const endings: Promise<void>[] = [];
+      const work = async (): Promise<void> => {
+        for (const uuid of queue) if (!(await this.#takeUp(uuid, listed.get(uuid)))) endings.push(this.#end(uuid));
+      };
+      await Promise.all(Array.from({ length: CONCURRENT_CHECKS }, work));
+      await Promise.all(endings);
+    } catch (error) {
+      if (epoch !== this.#epoch || this.#commander.closed) return;
+      this.#logger.warn({ reason: messageOf(error) }, "could not take up the switch's calls; trying again");
+      setTimeout(() => epoch === this.#epoch && void this.run(), RETRY_MS).unref();
+      return;
+    }
+    if (epoch !== this.#epoch) return;
+    this.#current = true;
+    for (const listener of [...this.#listeners]) listener();
+  }
+
+  get #reachable(): boolean {
+    return !this.#commander.closed && this.#commander.switches().some(({ up }) => up);
+  }
+
+  #outdate(): number {
+    this.#current = false;
+    return ++this.#epoch;
+  }
+
+  async #check(uuid: string): Promise<void> {
+    if (!(await this.#takeUp(uuid, undefined))) await this.#end(uuid);
+  }
+
+  /** Publishes what was missed of a call; false if it is gone. The switch's list lags, so the call itself is asked. */
+  async #takeUp(uuid: string, listed: LiveCall | undefined): Promise<boolean> {
+    if (this.#dialling.has(uuid) || this.#calls.find(uuid)?.state === "ended") return true;
+    let partner: string | null;
+    try {
+      ({ value: partner } = await this.#commander.send(new GetVariable({ uuid, name: "bridge_to" })));
+    } catch (error) {
+      // An id that no command can name is not a call of ours.
+      if (hasCode(error, "no_such_call") || hasCode(error, "invalid_command")) return false;
+      throw error;
+    }
+    if (this.#calls.find(uuid)?.state === "ended") return true;
+    if (listed) {
+      const { direction, from, to, callerName } = listed;
+      const parties = { uuid, direction, from, to, callerName };
+      this.#calls.publish({ type: "call.initiated", ...parties });
+      if (listed.state !== "ringing") this.#calls.publish({ type: "call.answered", uuid });
+      if (listed.parked && direction === "inbound") this.#calls.publish({ type: "call.parked", ...parties });
+    }
+    const before = this.#calls.find(uuid)?.bridgedTo;
+    if (before && before !== partner) this.#calls.publish({ type: "call.unbridged", uuid, other: before });
+    if (partner && before !== partner) this.#calls.publish({ type: "call.bridged", uuid, other: partner });
+    return true;
+  }
+
+  async #end(uuid: string): Promise<void> {
+    await delay(CAUSE_WAIT_MS);
+    if (this.#calls.live.has(uuid) && !this.#commander.closed)
+      this.#calls.publish({ type: "call.hangup", uuid, cause: "UNKNOWN" });
+  }
+}

@@ -1,0 +1,27 @@
+import type { Hono } from "hono";
+import type { SwitchStatus } from "../commander/socket-dispatcher.js";
+import type { Catalog } from "../flow/catalog.js";
+import type { Logger } from "../log.js";
+import type { Principal } from "../protocol/authorizable.js";
+import type { Calls } from "./calls/calls.js";
+import type { Limits } from "./limits.js";
+import type { Store } from "./store/store.js";
+import type { Switchboard } from "./switchboard.js";
+import type { Tenants } from "./tenants.js";
+
+/** What the daemon's routes and sockets are built on. */
+export interface Services {
+  readonly logger: Logger;
+  readonly limits: Limits;
+  readonly catalog: Catalog;
+  readonly store: Store;
+  readonly tenants: Tenants;
+  readonly calls: Calls;
+  readonly switchboard: Switchboard;
+  switches(): SwitchStatus[];
+  /** Why it should not be given new work now; undefined if it can be. Anyone may read this, so it names no address. */
+  whyNotReady(): string | undefined;
+}
+
+/** Routes that are reached only with a known token, whose holder is `context.var.principal`. */
+export type AuthenticatedRoutes = Hono<{ Variables: { principal: Principal } }>;
