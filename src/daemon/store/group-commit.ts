@@ -165,7 +165,7 @@ export class GroupCommit {
     for (const write of this.#queue) if (!write.patient) write.reject(unavailable(fault));
     this.#queue = this.#queue.filter((write) => write.patient);
     clearTimeout(this.#retry);
-    if (!this.#closed) this.#retry = setTimeout(() => this.exclusively(() => this.#recover()), RETRY_MS).unref();
+    if (!this.#closed) this.#retry = setTimeout(() => this.exclusively(() => this.#recover()), RETRY_MS);
   }
 
   async #recover(): Promise<void> {
