@@ -16,7 +16,7 @@ test("a command gives its result, and a fault its code, field and status", async
   const wrong = await api.post("play", { uuid, audoi: "x" });
   expect(wrong.headers.get("content-type")).toBe("application/problem+json");
   expect(wrong).toMatchObject({ status: 422, body: { code: "invalid_command", field: "audoi" } });
-  expect(await api.post("paly", {})).toMatchObject({
+  expect(await api.post("playy", {})).toMatchObject({
     status: 404,
     body: { detail: expect.stringContaining('"play"') },
   });
