@@ -20,15 +20,19 @@ function simplify(name: string): string {
   return name.toLowerCase().replace(/[_-]/g, "");
 }
 
+/** Insertions, deletions, replacements and swaps of neighbours, which are the commonest slip. */
 function editDistance(a: string, b: string): number {
+  let earlier: number[] = [];
   let previous = Array.from({ length: b.length + 1 }, (_, column) => column);
   for (let row = 0; row < a.length; row++) {
     const current = [row + 1];
     for (let column = 0; column < b.length; column++) {
       const replaced = (previous[column] ?? 0) + (a[row] === b[column] ? 0 : 1);
-      current.push(Math.min(replaced, (previous[column + 1] ?? 0) + 1, (current[column] ?? 0) + 1));
+      const swaps = row > 0 && a[row] === b[column - 1] && a[row - 1] === b[column];
+      const swapped = swaps ? (earlier[column - 1] ?? 0) + 1 : replaced;
+      current.push(Math.min(replaced, swapped, (previous[column + 1] ?? 0) + 1, (current[column] ?? 0) + 1));
     }
-    previous = current;
+    [earlier, previous] = [previous, current];
   }
   return previous[b.length] ?? 0;
 }

@@ -117,7 +117,7 @@ async function start(
     },
   };
   const gate = new WebSocketGate(services);
-  const webConsole = consoleParts(services, simulator);
+  const webConsole = consoleParts({ ...services, defaults: config.defaults }, simulator);
   const app = httpApp(services, {
     v1: [deliveries.routes, webConsole.v1],
     open: [webConsole.open],

@@ -81,7 +81,7 @@ export class Switchboard {
     const hint =
       didYouMean(name, [...this.#catalog.keys(), ...Object.values(METHODS)]) ||
       " A command of your own must be under plugins: in the daemon's config.";
-    const message = `The daemon has no method ${JSON.stringify(name.slice(0, LONGEST_NAME_SHOWN))}.${hint}`;
+    const message = `The daemon has no command or method ${JSON.stringify(name.slice(0, LONGEST_NAME_SHOWN))}.${hint}`;
     return new RpcFault("invalid_command", message, { rpcCode: RPC_CODES.method });
   }
 }

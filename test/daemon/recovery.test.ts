@@ -80,16 +80,16 @@ test("so it is after a lost connection to the switch", async () => {
 });
 
 test("a call that no client takes is ended, with the daemon gone; a taken one and a stranger's stay", async () => {
-  const daemon = await startDaemon(lab, settings({ unclaimed: { afterMs: 1000 } }));
+  const daemon = await startDaemon(lab, settings({ unclaimed: { afterMs: 3000 } }));
   const acme = await daemon.remote({ token });
   const { uuid: stranger } = await lab.ringIn();
   const { uuid: taken } = await ringNumber(lab, acme, NUMBERS.acme);
   await acme.call(taken).ring();
   const { uuid: ignored } = await ringNumber(lab, acme, NUMBERS.acme);
-  const ended = lab.next("call.hangup", { uuid: ignored });
   await daemon.close();
 
-  expect(await ended).toMatchObject({ cause: "NO_ANSWER" });
+  const ending = () => lab.events.find((event) => event.type === "call.hangup" && event.uuid === ignored);
+  await expect.poll(ending, { timeout: 10_000 }).toMatchObject({ cause: "NO_ANSWER" });
   for (const uuid of [taken, stranger])
     expect(await lab.commander.call(uuid).play(tone(300))).toEqual({ status: "completed" });
 });
