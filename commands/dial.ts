@@ -28,7 +28,7 @@ export class Dial extends defineCommand({
       "&park()",
     ),
 
-  async run({ uuid, timeoutMs }, line) {
+  async run({ uuid, timeoutMs, timeLimitMs }, line) {
     // Given an id that is taken, the switch would place the call under another.
     if ((await line.request(wire.api("uuid_exists", uuid))) === "true") throw invalidField("dial", "uuid", "is in use");
     if (line.stopped) return { uuid, status: "cancelled", cause: "ORIGINATOR_CANCEL" };
@@ -46,7 +46,10 @@ export class Dial extends defineCommand({
     line.after(timeoutMs, () => abandon("NO_ANSWER"));
 
     const reply = (await line.job()).trim();
-    if (reply.startsWith("+OK") && !abandoned) return { uuid, status: "answered", cause: null };
+    if (reply.startsWith("+OK") && !abandoned) {
+      line.call.schedule("time limit", timeLimitMs, wire.api("uuid_kill", uuid, "ALLOTTED_TIMEOUT"));
+      return { uuid, status: "answered", cause: null };
+    }
     if (reply.startsWith("+OK")) await line.exchange(wire.api("uuid_kill", uuid, abandoned));
     const cause = abandoned ?? /^-ERR ([A-Z_]+)$/.exec(reply)?.[1];
     if (cause === undefined) throw new CallwireError("switch_error", `The switch refused dial: ${reply}`);

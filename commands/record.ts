@@ -20,7 +20,7 @@ export class Record extends defineCommand({
       .optional()
       .describe("The extension to add if output has none; wav if unset"),
     channels: z.enum(["mono", "stereo"]).default("mono").describe("In stereo the caller is left, what they hear right"),
-    maxMs: milliseconds.optional().describe("Stop after this long, rounded up to a second"),
+    maxMs: milliseconds.optional().describe("Stop after this long"),
   },
   check: ({ output, format }) =>
     format === undefined || recordingPath(output, format).toLowerCase().endsWith(`.${format}`)
@@ -31,19 +31,19 @@ export class Record extends defineCommand({
   log: ["output", "format", "channels", "maxMs"],
   authorize: ({ output }, tenant) => ({ output: confineRecording(tenant, output) }),
 
-  render({ uuid, output, format, channels, maxMs = 0 }) {
+  render({ uuid, output, format, channels, maxMs }) {
     const settings = quoteVariables({ RECORD_STEREO: String(channels === "stereo") });
     return wire.api(
       "uuid_record",
       uuid,
       "start",
       recordingPath(output, format),
-      `${Math.ceil(maxMs / 1000)}`,
+      String(maxMs ? Math.ceil(maxMs / 1000) + 1 : 0),
       settings,
     );
   },
 
-  run: ({ uuid, output, format }, line) => startRecording(line, uuid, recordingPath(output, format)),
+  run: ({ uuid, output, format, maxMs }, line) => startRecording(line, uuid, recordingPath(output, format), maxMs),
 }) {}
 
 /** `Record`, under a name that does not shadow TypeScript's type. */

@@ -29,8 +29,11 @@ export class CallState implements CallMemory, Lane {
   readonly #host: CallHost;
   readonly #passed: Milestone[] = [];
   #apps: AppQueue | undefined;
+  #ended = false;
   #keypad: KeyBuffer | undefined;
   #notes: Map<string, string> | undefined;
+  /** One per limit in force: the call's own, and each recording's. */
+  #scheduled: Map<string, () => void> | undefined;
 
   constructor(uuid: string, host: CallHost) {
     this.uuid = uuid;
@@ -75,6 +78,23 @@ export class CallState implements CallMemory, Lane {
     return !this.hasPassed(milestone) && this.#passed.push(milestone) > 0;
   }
 
+  schedule(key: string, ms: number | undefined, wire: string): void {
+    this.#scheduled?.get(key)?.();
+    this.#scheduled?.delete(key);
+    if (ms === undefined || this.#ended) return;
+    this.#scheduled ??= new Map();
+    const due = (): void => {
+      this.#scheduled?.delete(key);
+      this.#host.tell(wire, this);
+    };
+    this.#scheduled.set(key, this.#host.clock.after(ms, due));
+  }
+
+  #unschedule(): void {
+    for (const cancel of this.#scheduled?.values() ?? []) cancel();
+    this.#scheduled = undefined;
+  }
+
   expectFlush(): void {
     this.#apps?.expectFlush();
   }
@@ -86,11 +106,16 @@ export class CallState implements CallMemory, Lane {
   /** Forgets the queued applications, whose events may have been missed. */
   loseTrack(): void {
     this.#apps?.end(false);
+    this.#unschedule();
   }
 
   handle(event: SwitchEvent): void {
     if (event.name === "DTMF") this.keypad.press(event.get("DTMF-Digit") ?? "");
-    else if (event.name === "CHANNEL_HANGUP_COMPLETE") this.#apps?.end(true);
-    else this.#apps?.handle(event);
+    else if (event.name === "CHANNEL_HANGUP_COMPLETE") {
+      this.#apps?.end(true);
+      this.#ended = true;
+
+      this.#unschedule();
+    } else this.#apps?.handle(event);
   }
 }

@@ -38,6 +38,11 @@ export interface CallMemory {
   readonly notes: Map<string, string>;
   /** Whether this Commander has applications queued or running on the call. */
   readonly playing: boolean;
+  /**
+   * Sends `wire` after `ms`, even though the command has settled, unless the call or the connection ends first. It
+   * replaces what was scheduled under `key`; with no `ms`, by nothing. The switch's own timers count whole seconds.
+   */
+  schedule(key: string, ms: number | undefined, wire: string): void;
   /** Marks all this Commander's audio on the call as stopped, ahead of a `uuid_break all`. */
   expectFlush(): void;
   /** Stops this Commander's current audio; undefined if it has none. */

@@ -24,7 +24,7 @@ export const dialOptions = {
   gateway: name.optional().describe("The gateway for a number; without one, the number goes through the dialplan"),
   profile: name.optional().describe("The SIP profile for a sip: URI; external if unset"),
   timeoutMs: milliseconds.default(60_000).describe("How long to let it ring"),
-  timeLimitMs: milliseconds.optional().describe("Hang up this long after the answer, rounded up to a second"),
+  timeLimitMs: milliseconds.optional().describe("Hang up this long after the answer"),
   headers: entries(z.string().regex(/^[A-Za-z][\w-]{0,99}$/, "is not a SIP header name"), dialValue(padded))
     .optional()
     .describe("SIP headers for the INVITE"),
@@ -77,7 +77,7 @@ export function dialVariables(dial: DialOptions & { uuid: string }): { [name: st
     ...(dial.from && { origination_caller_id_number: dial.from }),
     ...(dial.callerName && { origination_caller_id_name: dial.callerName }),
     ...(dial.timeLimitMs && {
-      execute_on_answer_callwire: `sched_hangup +${seconds(dial.timeLimitMs)} ALLOTTED_TIMEOUT`,
+      execute_on_answer_callwire: `sched_hangup +${seconds(dial.timeLimitMs) + 1} ALLOTTED_TIMEOUT`,
     }),
   };
 }

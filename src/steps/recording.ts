@@ -44,7 +44,12 @@ export async function pickRecordings(
 }
 
 /** Sends a `uuid_record start`, and waits until it has begun. */
-export async function startRecording(line: Line, uuid: string, path: string): Promise<{ output: string }> {
+export async function startRecording(
+  line: Line,
+  uuid: string,
+  path: string,
+  maxMs?: number,
+): Promise<{ output: string }> {
   // The switch would say +OK to a second start, and send no event.
   if ((await recordingsOf(line, uuid)).some((other) => isPath(other, path))) return { output: path };
   const started = line.until((event) => isRecording(event, "RECORD_START", path));
@@ -57,6 +62,7 @@ export async function startRecording(line: Line, uuid: string, path: string): Pr
     throw new CallwireError("media_error", `The switch cannot record to that file. ${advice}`, { field: "output" });
   }
   await started;
+  line.call.schedule(`recording ${path}`, maxMs, api("uuid_record", uuid, "stop", path));
   return { output: path };
 }
 
