@@ -1,2 +1,3 @@
 #!/usr/bin/env node
-import "../dist/cli.js";
+// CommonJS, by the package.json beside it, because starting the ES module loader takes time.
+require("../dist/launch.cjs").launch(`${__dirname}/../dist`, require, () => import("../dist/cli.js"));

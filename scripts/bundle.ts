@@ -1,7 +1,10 @@
+import { execFileSync } from "node:child_process";
+import { createHash } from "node:crypto";
 import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { build, type Plugin, transform } from "esbuild";
+import { type BuildOptions, build, type Plugin, transform } from "esbuild";
+import { codeFileOf } from "../src/cli/launch.js";
 
 /** The checkout. */
 export const root = fileURLToPath(new URL("..", import.meta.url));
@@ -49,26 +52,41 @@ const keepOwnNames: Plugin = {
 export async function bundle(): Promise<void> {
   const { dependencies }: { dependencies: object } = JSON.parse(readFileSync(join(root, "package.json"), "utf8"));
   const dist = join(root, "dist");
-  const { outputFiles } = await build({
+  const external = Object.keys(dependencies).filter((name) => !BUNDLED.includes(name));
+  const shared = {
     absWorkingDir: root,
-    entryPoints: ENTRY_POINTS,
     outdir: dist,
     write: false,
     bundle: true,
-    // The entry points share chunks, so that there is one copy of each protocol.
-    splitting: true,
-    format: "esm",
     platform: "node",
     target: "node20",
     minify: true,
     // Node prints the whole line above an uncaught error.
     lineLimit: 160,
-    external: Object.keys(dependencies).filter((name) => !BUNDLED.includes(name)),
     plugins: [commanderInEsm, keepOwnNames],
     logLevel: "warning",
-  });
+  } satisfies BuildOptions;
+  const builds = await Promise.all([
+    // The entry points share chunks, so that there is one copy of each protocol.
+    build({ ...shared, entryPoints: ENTRY_POINTS, splitting: true, format: "esm", external }),
+    // For src/cli/launch.ts, which never sends this copy to the modules left out of it.
+    build({
+      ...shared,
+      entryPoints: { "one-off": ENTRY_POINTS.cli, launch: "src/cli/launch.ts" },
+      format: "cjs",
+      outExtension: { ".js": ".cjs" },
+      external: [...external, "./serve.js", "./simulate.js", "./doctor/doctor.js", "../flow/plugins.js"],
+      define: { "import.meta.url": "__filename" },
+      supported: { "dynamic-import": false },
+    }),
+  ]);
 
-  const files = new Map(outputFiles.map(({ path, text }) => [basename(path), text]));
+  const files = new Map(
+    builds.flatMap(({ outputFiles }) => outputFiles.map(({ path, text }) => [basename(path), text])),
+  );
+  const oneOff = files.get("one-off.cjs") ?? "";
+  const stamped = `//${createHash("sha256").update(oneOff).digest("hex").slice(0, 16)}\n${oneOff}`;
+  files.set("one-off.cjs", stamped);
   for (const name of BUNDLED) {
     files.set(`${name}.LICENSE`, readFileSync(join(root, "node_modules", name, "LICENSE"), "utf8"));
   }
@@ -77,8 +95,21 @@ export async function bundle(): Promise<void> {
   const isEntry = (name: string): number => Number(basename(name, ".js") in ENTRY_POINTS);
   for (const [name, text] of [...files].sort(([a], [b]) => isEntry(a) - isEntry(b))) replace(join(dist, name), text);
   for (const name of readdirSync(dist)) {
-    if (name.endsWith(".js") && !files.has(name)) rmSync(join(dist, name), { force: true });
+    const stale = name.endsWith(".v8") ? name !== codeFileOf(stamped) : name.endsWith(".js") && !files.has(name);
+    if (stale) rmSync(join(dist, name), { force: true });
   }
+  compileOneOff(dist, join(dist, codeFileOf(stamped)));
+}
+
+/** V8 compiles a function when it is first called, so the code is saved after a command has run. */
+function compileOneOff(dist: string, codeFile: string): void {
+  const run = `
+    const [, dist, codeFile] = process.argv;
+    process.argv = ["node", "callwire", "play", "call", "audio", "--dry-run"];
+    process.execArgv = [];
+    const script = require(dist + "/launch.cjs").runOneOff(dist, require);
+    process.on("exit", () => require("node:fs").writeFileSync(codeFile, script.createCachedData()));`;
+  if (!existsSync(codeFile)) execFileSync(process.execPath, ["-e", run, dist, codeFile], { cwd: root });
 }
 
 function replace(path: string, text: string): void {

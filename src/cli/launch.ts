@@ -1,0 +1,36 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { Script } from "node:vm";
+
+// Most of a one-off command's time goes on loading and compiling modules. So the build also makes the CLI as one
+// CommonJS file, and keeps V8's compiled code for it. That copy has protocols of its own, so whatever can load a user's
+// module runs from the ES modules instead, which are the ones that the user's module imports.
+
+/** A value that merely looks like one of these takes the slower way, and is none the worse for it. */
+const NEEDS_MODULES = /^(serve|simulate|doctor|--plugin(=.*)?)$/s;
+
+/** V8 checks compiled code against the source's length alone, so its file is named for the hash on the first line. */
+export function codeFileOf(source: string): string {
+  return `one-off-${source.slice(2, source.indexOf("\n"))}.v8`;
+}
+
+/** Runs the one-file CLI in `dist`. */
+export function runOneOff(dist: string, load: NodeJS.Require): Script {
+  const filename = join(dist, "one-off.cjs");
+  const source = readFileSync(filename, "utf8");
+  let cachedData: Buffer | undefined;
+  try {
+    cachedData = readFileSync(join(dist, codeFileOf(source)));
+  } catch {
+    // Without it, or with one from another version of V8, the CLI only starts more slowly.
+  }
+  const script = new Script(`(function (require, __filename) {${source}\n})`, { filename, cachedData });
+  script.runInThisContext()(load, filename);
+  return script;
+}
+
+/** Starts the CLI that was built into `dist`. */
+export function launch(dist: string, load: NodeJS.Require, loadModules: () => unknown): void {
+  if (process.argv.slice(2).some((word) => NEEDS_MODULES.test(word))) loadModules();
+  else runOneOff(dist, load);
+}
