@@ -47,7 +47,10 @@ export class AppQueue {
 
   /** Registers `sendmsg` requests that are about to be written. */
   add(requests: readonly string[]): App[] {
-    if (this.#apps.length + requests.length > MAX_QUEUED_APPS) {
+    const after = this.#apps.length + requests.length;
+    // Cancelled ones are on their way out. They have room of their own, or a full queue could not take a Stop's mark.
+    const wanted = after > MAX_QUEUED_APPS ? after - this.#apps.filter((app) => app.cancelled).length : after;
+    if (wanted > MAX_QUEUED_APPS || after > 2 * MAX_QUEUED_APPS) {
       throw new CallwireError("overloaded", `A call can queue ${MAX_QUEUED_APPS} pieces of audio. Let some finish.`);
     }
     const apps = requests.map(appFor);

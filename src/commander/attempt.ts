@@ -48,6 +48,8 @@ export class Attempt implements LineOwner {
     this.#switch = target;
     this.#defaults = defaults;
     this.#turn = turn;
+    // One that has timed out can still take steps while it winds down, and the call's next command must follow those.
+    turn.claimed = true;
     this.#signal = options.signal;
     const { timeoutMs } = options;
     if (timeoutMs !== undefined) this.#timeout = setTimeout(() => this.#expire(timeoutMs), timeoutMs);
@@ -89,7 +91,7 @@ export class Attempt implements LineOwner {
         this.#finish();
       },
       // A later step that was never sent does not make the whole command safe to repeat.
-      (error: unknown) => this.#fail(this.#sent && hasCode(error, "unavailable") ? answerLost(error) : error),
+      (error: unknown) => this.#fail(this.#sent && saysUnsent(error) ? answerLost(error) : error),
     );
   }
 
@@ -126,4 +128,8 @@ export class Attempt implements LineOwner {
     this.#line?.close();
     this.yieldTurn();
   }
+}
+
+function saysUnsent(error: unknown): error is CallwireError {
+  return hasCode(error, "unavailable") || hasCode(error, "overloaded");
 }

@@ -10,6 +10,8 @@ export interface CallHost {
   readonly clock: Clock;
   newId(): string;
   tell(wire: string, lane: Lane): void;
+  /** Forgets the call if it is disposable. */
+  tidy(call: CallState): void;
 }
 
 /** Steps of a call that are published once, however often the switch reports them. */
@@ -66,7 +68,11 @@ export class CallState implements CallMemory, Lane {
 
   /** Whether nothing would be lost by forgetting it. */
   get disposable(): boolean {
-    return !this.live && this.users === 0 && !this.playing;
+    return !this.live && this.users === 0 && this.unanswered === 0 && !this.playing;
+  }
+
+  onAnswered(): void {
+    this.#host.tidy(this);
   }
 
   hasPassed(milestone: Milestone): boolean {

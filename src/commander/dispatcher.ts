@@ -87,7 +87,7 @@ export abstract class Dispatcher {
       throw error;
     } finally {
       this.#pending--;
-      turn?.release();
+      if (!turn?.claimed) turn?.release();
     }
   }
 

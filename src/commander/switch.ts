@@ -83,6 +83,10 @@ export class Switch implements LinkListener, CallHost {
 
   release(call: CallState): void {
     call.users--;
+    this.tidy(call);
+  }
+
+  tidy(call: CallState): void {
     if (call.disposable && this.#calls.get(call.uuid) === call) this.#calls.delete(call.uuid);
   }
 
@@ -193,7 +197,8 @@ export class Switch implements LinkListener, CallHost {
     const bodies = translate(event, uuid, call);
     if (bodies.length === 0 || !events.hasSubscribers) return;
     const time = Number(event.get("Event-Date-Timestamp")) / 1000;
-    for (const body of bodies) events.publish(stamp(body, this.newId(), time < 8e15 ? time : this.clock.now()));
+    for (const body of bodies)
+      events.publish(stamp(body, this.newId(), Math.abs(time) < 8e15 ? time : this.clock.now()));
   }
 
   /** Publishes what happened to calls while the switch was out of reach. */

@@ -5,6 +5,8 @@ export const MAX_WAITING_PER_CALL = 1024;
 
 /** A command's place in the order of its calls. */
 export interface Turn {
+  /** Set by a command that will release it itself, even if that is after `send` has settled. */
+  claimed: boolean;
   /** Runs `start` once every earlier command on those calls has released its turn: at once, if they have. */
   whenReady(start: () => void): void;
   /** Lets the next command start. Harmless to repeat. */
@@ -39,6 +41,7 @@ export class Turns {
     this.#held++;
     let released = false;
     return {
+      claimed: false,
       whenReady: (start) => {
         if (place.behind === 0) start();
         else place.start = start;

@@ -79,6 +79,11 @@ export class Connection {
     return this.#slow > 0;
   }
 
+  /** The request whose reply is due next. */
+  get oldest(): Request | undefined {
+    return this.#awaiting.first;
+  }
+
   /** Bytes received so far. */
   get heard(): number {
     return this.#heard;
@@ -104,7 +109,9 @@ export class Connection {
   close(reason: Error): void {
     if (this.#closedBy) return;
     this.#closedBy = reason;
-    this.#socket.destroy();
+    // After a plain close the kernel goes on delivering what was written, perhaps behind the next connection's requests.
+    if (this.#awaiting.length > 0 && this.#socket.readyState === "open") this.#socket.resetAndDestroy();
+    else this.#socket.destroy();
     this.handlers.onClose?.(reason);
     for (const request of this.#awaiting.drain()) request.reject(answerLost(reason));
     for (const request of this.#unsent.drain()) request.reject(neverSent(reason));

@@ -123,8 +123,14 @@ export class InboundLink implements Link {
     } finally {
       clearTimeout(timer);
     }
-    listener.onUp(this.#trunk);
-    // Those that shared a chunk with the reply.
-    for (const event of early) listener.onEvent(event);
+    const trunk = this.#trunk;
+    listener.onUp(trunk);
+    try {
+      // Those that shared a chunk with the reply.
+      for (const event of early) listener.onEvent(event);
+    } catch (error) {
+      // An event is decoded as it is read, so a broken one shows only now.
+      trunk.close(error instanceof Error ? error : new Error(messageOf(error)));
+    }
   }
 }

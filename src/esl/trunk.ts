@@ -7,6 +7,8 @@ import { Waker } from "./waker.js";
 export interface Lane {
   connection: Connection | undefined;
   unanswered: number;
+  /** Called when its last request has been answered or lost. */
+  onAnswered(): void;
 }
 
 export interface TrunkOptions {
@@ -19,6 +21,10 @@ export interface TrunkOptions {
 
 /** Checks per heartbeat deadline. An idle socket is pinged at the second. */
 const CHECKS = 5;
+/** The share of the deadline that they fill. Timers run late, and settling takes time too. */
+const HEADROOM = 0.97;
+/** Checks for which a slow request that nobody awaits any more may keep its socket silent: about 12 deadlines. */
+const ABANDONED_CHECKS = 60;
 /** Every user may send this, whatever `esl-allowed-api` says, and any reply at all is a sign of life. */
 const PING = "api uptime\n\n";
 
@@ -36,7 +42,7 @@ export class Trunk {
     this.#options = options;
     this.#silences = new Map([events, ...commands].map((connection) => [connection, { heard: 0, checks: 0 }]));
     this.waker = options.wake ? new Waker(events) : undefined;
-    this.#heartbeat = setInterval(() => this.#check(), options.heartbeatMs / CHECKS);
+    this.#heartbeat = setInterval(() => this.#check(), (options.heartbeatMs * HEADROOM) / CHECKS);
     const onClose = (reason: Error): void => this.close(reason);
     for (const connection of commands) connection.handlers = { onClose };
     events.handlers = { onClose, onEvent: options.onEvent };
@@ -50,7 +56,10 @@ export class Trunk {
     const leaving =
       <T>(settle: (outcome: T) => void) =>
       (outcome: T): void => {
-        if (--lane.unanswered === 0) lane.connection = undefined;
+        if (--lane.unanswered === 0) {
+          lane.connection = undefined;
+          lane.onAnswered();
+        }
         settle(outcome);
       };
     connection.send({ ...request, resolve: leaving(request.resolve), reject: leaving(request.reject) });
@@ -78,9 +87,11 @@ export class Trunk {
   /** Counts checks rather than time, so that a stall in this process is not blamed on the switch. */
   #check(): void {
     for (const [connection, silence] of this.#silences) {
-      silence.checks = connection.heard === silence.heard && !connection.blocked ? silence.checks + 1 : 0;
+      const { oldest } = connection;
+      const excused = oldest?.slow && !oldest.requester?.settled;
+      silence.checks = connection.heard === silence.heard && !excused ? silence.checks + 1 : 0;
       silence.heard = connection.heard;
-      if (silence.checks >= CHECKS - 1) {
+      if (silence.checks >= (oldest?.slow ? ABANDONED_CHECKS : CHECKS - 1)) {
         return this.close(new Error(`the switch did not answer a heartbeat within ${this.#options.heartbeatMs} ms`));
       }
       if (silence.checks > 0 && connection.load === 0) connection.ask(PING).catch(ignore);

@@ -6,7 +6,7 @@ import type { Tenant } from "../protocol/authorizable.js";
 import type { RenderContext } from "../protocol/command.js";
 import { confineName } from "../protocol/confine.js";
 import type { Done, Line } from "../protocol/line.js";
-import { inspect } from "./inspect.js";
+import { inspect, readReply } from "./inspect.js";
 
 /** The name of a conference room. The switch reads `@` as the start of a profile, and `+` of a PIN. */
 export const room = z
@@ -29,9 +29,8 @@ export function listRoom(name: string): string {
   return api("conference", name, "json_list");
 }
 
-interface Listed {
-  readonly members?: { id?: number; uuid?: string; record_path?: string }[];
-}
+const MEMBER = z.object({ id: z.number(), uuid: z.string(), record_path: z.string() }).partial();
+const LISTED = z.array(z.object({ members: z.array(MEMBER).optional() }));
 
 /** Who and what is in a room: member ids by call, and recordings. Undefined if nobody is, and so there is no room. */
 export async function readRoom(
@@ -40,7 +39,7 @@ export async function readRoom(
 ): Promise<{ members: Map<string, string>; recordings: string[] } | undefined> {
   const reply = await line.exchange(listRoom(name));
   if (!reply.startsWith("[")) return undefined;
-  const [{ members = [] } = {}]: Listed[] = JSON.parse(reply);
+  const [{ members = [] } = {}] = readReply("conference json_list", reply, LISTED);
   return {
     members: new Map(members.flatMap(({ id, uuid }) => (uuid === undefined ? [] : [[uuid, String(id)]]))),
     recordings: members.flatMap(({ record_path }) => record_path ?? []),

@@ -1,3 +1,4 @@
+import * as z from "zod";
 import { CallwireError, noSuchCall } from "../errors.js";
 import { api } from "../esl/wire.js";
 import type { Line } from "../protocol/line.js";
@@ -17,12 +18,31 @@ export interface Snapshot {
   readonly from: string | undefined;
 }
 
+const header = z.string().optional().catch(undefined);
+const DUMP = z.object({
+  "Answer-State": header,
+  "Call-Direction": header,
+  "Channel-State": header,
+  "Caller-Caller-ID-Number": header,
+  variable_bridge_to: header,
+  variable_conference_name: header,
+});
+
+/** Decodes the JSON that `command` replied with. The error does not quote it, since it may hold callers' data. */
+export function readReply<T>(command: string, reply: string, shape: z.ZodType<T>): T {
+  try {
+    return shape.parse(JSON.parse(reply));
+  } catch {
+    throw new CallwireError("switch_error", `The switch's reply to ${command} is not the JSON expected.`);
+  }
+}
+
 /** Asks the switch rather than remembering, because other clients and the dialplan act on calls too. */
 export async function inspect(line: Line, uuid: string): Promise<Snapshot> {
   const reply = await line.exchange(api("uuid_dump", uuid, "json"));
   if (reply.startsWith("-ERR No such channel")) throw noSuchCall(uuid);
   if (!reply.startsWith("{")) throw new CallwireError("switch_error", `The switch refused uuid_dump: ${reply.trim()}`);
-  const dump: { [header: string]: string | undefined } = JSON.parse(reply);
+  const dump = readReply("uuid_dump", reply, DUMP);
   const answerState = dump["Answer-State"];
   if (answerState === "hangup") throw noSuchCall(uuid);
   return {

@@ -1,4 +1,4 @@
-import { hasCode } from "../errors.js";
+import { hasCode, ignore } from "../errors.js";
 import { api } from "../esl/wire.js";
 import type { Resolves } from "../protocol/command.js";
 import type { Line } from "../protocol/line.js";
@@ -35,6 +35,8 @@ export async function takeMessage(
     const ended = Promise.race([saved, timeUp]).finally(() => {
       over = true;
     });
+    // After an interruption nothing awaits it.
+    ended.catch(ignore);
     while (!over && !keys.interruption) {
       await keys.until(ended);
       const key = keypad.take();

@@ -1,0 +1,184 @@
+import { getEventListeners } from "node:events";
+import { setTimeout as delay } from "node:timers/promises";
+import { Answer, Api, connect, type SocketCommander } from "callwire";
+import { Simulator } from "callwire/testing";
+import { onTestFinished } from "vitest";
+import { stderrLogger } from "../../src/log.js";
+import { collectionsIn, watchTimers } from "./census.js";
+import { Chance } from "./chance.js";
+import { FaultyProxy } from "./faulty-proxy.js";
+import { Ledger, TAG } from "./ledger.js";
+import { movesFor } from "./moves.js";
+
+const HEARTBEAT_MS = 200;
+const CALLS_AT_ONCE = 6;
+/** Longer than any wait that callwire ends by itself. */
+const PATIENCE_MS = 15_000;
+/** The ids of ended calls are kept on purpose, up to this many. */
+const MAX_ENDED = 4096;
+
+export interface Plan {
+  readonly seed: number;
+  readonly commanders: number;
+  /** The run goes on until it has reached both. */
+  readonly commands: number;
+  readonly faults: number;
+  readonly patienceMs?: number;
+}
+
+/** Runs random flows through faulty proxies, and gives every broken promise. */
+export async function runFaults(plan: Plan) {
+  const { patienceMs = PATIENCE_MS } = plan;
+  const [ledger, timers, chance] = [new Ledger(), watchTimers(), new Chance(plan.seed)];
+  const worlds: World[] = [];
+  while (worlds.length < plan.commanders) worlds.push(await new World(ledger, chance.fork()).start());
+  const idleTimers = timers();
+
+  const struck = () => worlds.reduce((sum, world) => sum + world.proxy.total, 0);
+  const more = () => ledger.violations.length < 20 && (ledger.sent < plan.commands || struck() < plan.faults);
+  const spacing = Math.ceil(plan.commands / plan.faults);
+  const flows = worlds.flatMap((world) => Array.from({ length: CALLS_AT_ONCE }, () => world.run(more, spacing)));
+  let finished = false;
+  void Promise.all(flows).then(() => {
+    finished = true;
+  });
+  for (let before = -1; !finished && before < ledger.sent; ) {
+    before = ledger.sent;
+    await eventually(() => finished || ledger.sent > before, patienceMs);
+  }
+  for (const entry of ledger.unsettled) ledger.report("unsettled", entry);
+
+  let left: string[] = [];
+  await eventually(async () => {
+    left = (await Promise.all(worlds.map((world) => world.windDown()))).flat();
+    for (const world of worlds) if (left.length === 0) left = await world.leftovers();
+    if (String(timers()) !== String(idleTimers)) left.push(`left behind: timers of ${timers()}`);
+    return left.length === 0;
+  }, patienceMs);
+  await Promise.all(worlds.map((world) => world.commander.close()));
+  if (left.length === 0) left = timers().map((file) => `left behind: a timer of ${file}, after close`);
+
+  const faults = {};
+  for (const [kind, count] of worlds.flatMap((world) => Object.entries(world.proxy.struck)))
+    faults[kind] = (faults[kind] ?? 0) + count;
+  const outages = worlds.reduce((sum, world) => sum + world.outages, 0);
+  const { sent, outcomes } = ledger;
+  return { violations: [...ledger.violations, ...left], sent, struck: struck(), faults, outages, outcomes };
+}
+
+async function eventually(met: () => boolean | Promise<boolean>, limitMs: number) {
+  const limit = performance.now() + limitMs;
+  while (!(await met()) && performance.now() < limit) await delay(50);
+}
+
+/** One simulator, one proxy and one Commander. */
+class World {
+  simulator: Simulator;
+  proxy: FaultyProxy;
+  commander: SocketCommander;
+  outages = 0;
+  readonly #ledger: Ledger;
+  readonly #chance: Chance;
+  /** Never aborted, and shared by many sends as a service's shutdown signal is. */
+  readonly #lasting = new AbortController().signal;
+  readonly #announced = new Set<string>();
+  readonly #hungUp = new Set<string>();
+  #idle: { [path: string]: number };
+  #sent = 0;
+
+  constructor(ledger: Ledger, chance: Chance) {
+    this.#ledger = ledger;
+    this.#chance = chance;
+  }
+
+  async start() {
+    const chance = this.#chance;
+    this.simulator = await Simulator.start({ sounds: { "beep.wav": 10 } });
+    const callees = chance.fork();
+    this.simulator.onDial(async (phone) => {
+      const reaction = callees.pick(["answer", "answer", "busy", "reject", "ring"]);
+      await delay(callees.below(30));
+      if (phone.state === "ringing") phone[reaction]?.();
+      await delay(200);
+      phone.hangup();
+    });
+    this.proxy = new FaultyProxy(this.simulator.port, chance.fork(), HEARTBEAT_MS);
+    this.commander = await connect(`esl://:ClueCon@127.0.0.1:${await this.proxy.listen()}`, {
+      heartbeatMs: HEARTBEAT_MS,
+      connectTimeoutMs: 2 * HEARTBEAT_MS,
+      waitForSwitch: true,
+      commandSockets: chance.pick([1, 2, 4, 4]),
+      maxPending: 40,
+      logger: stderrLogger("silent"),
+    });
+    onTestFinished(() => Promise.all([this.commander.close(), this.proxy.close(), this.simulator.close()]).then());
+    this.commander.onEvent(({ type, uuid }) => {
+      if (type === "switch.down") this.outages++;
+      if (type === "call.initiated") this.#announced.add(uuid);
+      if (type !== "call.hangup") return;
+      if (this.#hungUp.has(uuid)) this.#ledger.violations.push(`repeated: call.hangup of ${uuid}`);
+      this.#hungUp.add(uuid);
+      this.#announced.delete(uuid);
+    });
+    await eventually(async () => {
+      this.#idle = await collectionsIn(this.commander);
+      return this.commander.switches()[0].up;
+    }, PATIENCE_MS);
+    return this;
+  }
+
+  async run(more: () => boolean, spacing: number) {
+    const chance = this.#chance.fork();
+    while (more()) await this.#call(chance.fork(), spacing);
+  }
+
+  /** Ends the faults and the calls, and says what keeps the Commander from being idle. */
+  async windDown() {
+    this.proxy.disarm();
+    for (const phone of this.simulator.calls) phone.hangup();
+    if (this.proxy.swallowing) return ["not recovered: a black-holed socket is still in use"];
+    if (!this.commander.switches()[0].up) return ["not recovered: the switch is still down"];
+    return [...this.#announced].map((uuid) => `left behind: call ${uuid} has had no call.hangup`);
+  }
+
+  async leftovers() {
+    const sizes = Object.entries(await collectionsIn(this.commander));
+    const grown = sizes.filter(([path, size]) => size > (/#ended\b/.test(path) ? MAX_ENDED : (this.#idle[path] ?? 0)));
+    if (getEventListeners(this.#lasting, "abort").length > 0) grown.push(["the signal's listeners", 1]);
+    return grown.map(([path, size]) => `left behind: ${size} in ${path}`);
+  }
+
+  async #call(chance: Chance, spacing: number) {
+    const phone = this.simulator.ringIn({ to: "100" });
+    const { uuid } = phone;
+    const other = () => chance.pick(this.simulator.calls.filter((call) => call !== phone))?.uuid ?? "gone";
+    const next = movesFor(uuid, other, chance, this.#ledger);
+    const sends: Promise<void>[] = [];
+    const length = 5 + chance.below(60);
+    const hangupAt = chance.below(2 * length);
+    for (let step = 0; step < length && step < hangupAt + 4; step++) {
+      if (++this.#sent % spacing === 0) this.proxy.inject();
+      if (step === hangupAt) void delay(chance.below(10)).then(() => phone.hangup());
+      if (chance.oneIn(15) && phone.state !== "ended") phone.press(chance.pick(["1", "12#", "*"]));
+      const move = step === 0 && !chance.oneIn(10) ? { command: new Answer({ uuid }) } : next();
+      const options = { signal: undefined, timeoutMs: undefined };
+      // A slow request may take any time, so only its own timeout can end the wait on a black-holed socket.
+      if (move.command instanceof Api) options.timeoutMs = 2 * HEARTBEAT_MS;
+      if (chance.oneIn(10)) options.timeoutMs = 1 + chance.below(chance.pick([3, 50]));
+      if (chance.oneIn(10)) options.signal = AbortSignal.timeout(chance.below(20));
+      else if (chance.oneIn(9)) options.signal = this.#lasting;
+      sends.push(this.#ledger.send(this.commander, phone, move, options));
+      // Audio may be queued behind speech or ringback, which a caller does not sit through.
+      if (chance.oneIn(3)) await Promise.race([sends.at(-1), delay(HEARTBEAT_MS / 2)]);
+    }
+    await Promise.race([Promise.all(sends), delay(HEARTBEAT_MS)]);
+    phone.hangup();
+    await Promise.all(sends);
+
+    const keys = phone.heard.flatMap((heard) => TAG.exec(heard.audio ?? heard.text) ?? []);
+    const played = keys.map((key) => this.#ledger.entry(key));
+    const early = played.find((entry, index) => entry.position <= played[index - 1]?.position);
+    if (early) this.#ledger.report("out of order", early, `heard as ${keys}`);
+    await delay(1);
+  }
+}
