@@ -1,6 +1,6 @@
-import { getEventListeners } from "node:events";
+import { getEventListeners, setMaxListeners } from "node:events";
 import { setTimeout as delay } from "node:timers/promises";
-import { Answer, Api, connect, type SocketCommander } from "callwire";
+import { Answer, Api, ConferencePlay, ConferenceSpeak, connect, type SocketCommander } from "callwire";
 import { Simulator } from "callwire/testing";
 import { onTestFinished } from "vitest";
 import { stderrLogger } from "../../src/log.js";
@@ -11,6 +11,7 @@ import { Ledger, TAG } from "./ledger.js";
 import { movesFor } from "./moves.js";
 
 const HEARTBEAT_MS = 200;
+const SLOW = [Api, ConferencePlay, ConferenceSpeak];
 const CALLS_AT_ONCE = 6;
 /** Longer than any wait that callwire ends by itself. */
 const PATIENCE_MS = 15_000;
@@ -89,6 +90,7 @@ class World {
   constructor(ledger: Ledger, chance: Chance) {
     this.#ledger = ledger;
     this.#chance = chance;
+    setMaxListeners(1000, this.#lasting);
   }
 
   async start() {
@@ -108,7 +110,7 @@ class World {
       connectTimeoutMs: 2 * HEARTBEAT_MS,
       waitForSwitch: true,
       commandSockets: chance.pick([1, 2, 4, 4]),
-      maxPending: 40,
+      maxPending: 150,
       logger: stderrLogger("silent"),
     });
     onTestFinished(() => Promise.all([this.commander.close(), this.proxy.close(), this.simulator.close()]).then());
@@ -151,7 +153,9 @@ class World {
   async #call(chance: Chance, spacing: number) {
     const phone = this.simulator.ringIn({ to: "100" });
     const { uuid } = phone;
-    const other = () => chance.pick(this.simulator.calls.filter((call) => call !== phone))?.uuid ?? "gone";
+    // Never a leg that a Transfer dialled, whose bridge would look the same as ours at the switch.
+    const others = () => this.simulator.calls.filter((call) => call !== phone && call.to === phone.to);
+    const other = () => chance.pick(others())?.uuid ?? "gone";
     const next = movesFor(uuid, other, chance, this.#ledger);
     const sends: Promise<void>[] = [];
     const length = 5 + chance.below(60);
@@ -163,7 +167,7 @@ class World {
       const move = step === 0 && !chance.oneIn(10) ? { command: new Answer({ uuid }) } : next();
       const options = { signal: undefined, timeoutMs: undefined };
       // A slow request may take any time, so only its own timeout can end the wait on a black-holed socket.
-      if (move.command instanceof Api) options.timeoutMs = 2 * HEARTBEAT_MS;
+      if (SLOW.some((Type) => move.command instanceof Type)) options.timeoutMs = 2 * HEARTBEAT_MS;
       if (chance.oneIn(10)) options.timeoutMs = 1 + chance.below(chance.pick([3, 50]));
       if (chance.oneIn(10)) options.signal = AbortSignal.timeout(chance.below(20));
       else if (chance.oneIn(9)) options.signal = this.#lasting;

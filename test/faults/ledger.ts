@@ -18,6 +18,7 @@ export interface Move {
 }
 
 interface Entry extends Move {
+  readonly phone: Phone;
   readonly position: number;
   arrived: boolean;
   outcome?: string;
@@ -64,7 +65,7 @@ export class Ledger {
   }
 
   async send(commander: SocketCommander, phone: Phone, move: Move, options) {
-    const entry: Entry = { ...move, position: this.sent++, arrived: false };
+    const entry: Entry = { ...move, phone, position: this.sent++, arrived: false };
     const { command, key, owns } = move;
     if (key) this.#byKey.set(key, entry);
     this.unsettled.add(entry);
@@ -100,7 +101,8 @@ export class Ledger {
     this.#checkUnsent(entry);
     if (entry.body !== undefined && entry.body !== body) this.report("garbled", entry, body);
     const { uuid } = entry.command;
-    if (entry.yields || uuid === undefined) return;
+    // Once a call has ended its requests are all refused, in whatever order.
+    if (entry.yields || uuid === undefined || entry.phone.state === "ended") return;
     const latest = this.#latest.get(uuid);
     if (latest?.position > entry.position) this.report("out of order", entry, `(${entry.outcome}) after ${latest.key}`);
     else this.#latest.set(uuid, entry);
