@@ -3,7 +3,7 @@ import { quoteVariables } from "../src/esl/quote.js";
 import * as wire from "../src/esl/wire.js";
 import { output, recordingPath } from "../src/fields/media.js";
 import { callId, milliseconds } from "../src/fields/text.js";
-import { confineRecording } from "../src/protocol/confine.js";
+import { confineFormat, confineRecording } from "../src/protocol/confine.js";
 import { defineCommand } from "../src/protocol/define-command.js";
 import { startRecording } from "../src/steps/recording.js";
 
@@ -29,7 +29,10 @@ export class Record extends defineCommand({
   result: { output: z.string() },
   example: { uuid: "3f2b8c1e", output: "/recordings/1.wav", channels: "stereo" },
   log: ["output", "format", "channels", "maxMs"],
-  authorize: ({ output }, tenant) => ({ output: confineRecording(tenant, output) }),
+  authorize({ output, format }, tenant) {
+    confineFormat(format, "format");
+    return { output: confineRecording(tenant, output) };
+  },
 
   render({ uuid, output, format, channels, maxMs }) {
     const settings = quoteVariables({ RECORD_STEREO: String(channels === "stereo") });

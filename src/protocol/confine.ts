@@ -6,12 +6,24 @@ export function forbid(reason: string): never {
   throw new CallwireError("forbidden", reason);
 }
 
+const FORMATS = "wav mp3 ogg oga opus flac aif aiff au gsm raw r8 r16 ul al pcmu pcma g722 g729 l16 m4a mp4".split(" ");
+
+/**
+ * Refuses an extension that is not of an audio format. The switch picks a module by it as by a URL scheme, so
+ * `a!/elsewhere/b.wav!c.file_string` would be a list of files, and `.shell_stream` a command.
+ */
+export function confineFormat(extension: string | undefined, field: string): void {
+  if (extension === undefined || FORMATS.includes(extension.toLowerCase())) return;
+  forbid(`"${field}" must have the extension of an audio format: ${FORMATS.join(", ")}`);
+}
+
 /** A tenant's relative path, as a path on the switch. */
 function within(folder: string, path: string, field: string): string {
   // A colon would make a URL scheme of it, and a backslash separates folders on Windows.
   if (/^\/|[:\\]/.test(path) || path.split("/").some((part) => part === ".." || part === "." || part === "")) {
     forbid(`"${field}" must be a plain relative path, with no "..", colon or backslash`);
   }
+  confineFormat(/\.(\w+)$/.exec(path)?.[1], field);
   return `${folder.replace(/\/+$/, "")}/${path}`;
 }
 
@@ -80,11 +92,24 @@ export function matchesPattern(pattern: string, text: string): boolean {
   return new RegExp(`^${literals.join(".*")}$`, "i").test(text);
 }
 
+/** The ways to write a destination: `sip:` or `sips:`, with or without its port, and as a number with or without +. */
+function spellingsOf(to: string): string[] {
+  const [, user = to, host, port = ":5060"] = /^sips?:(.*)@(.*?)\.?(:\d+)?$/.exec(to) ?? [];
+  const digits = /^\+?\d[\d.-]*$/.test(user) ? user.replace(/\D/g, "") : undefined;
+  // A short one is an extension, which a pattern for a country must not catch.
+  const numbers = digits === undefined || digits.length < 7 ? [] : [digits, `+${digits}`];
+  if (host === undefined) return [to, ...numbers];
+  const addresses = [user, ...numbers].flatMap((name) => [`${name}@${host}`, `${name}@${host}${port}`]);
+  return [to, user, ...numbers, ...addresses.flatMap((address) => [`sip:${address}`, `sips:${address}`])];
+}
+
 /** Refuses a destination that is not a plain number or `sip:user@host`, or that the tenant's lists do not allow. */
 export function confineDestination(tenant: Tenant, to: string): void {
   // URI parameters such as maddr and fs_path would send the call elsewhere, and %39 would hide a 9 from a deny list.
   if (!/^([\w+*#.-]+|sips?:[\w+*.-]+@[\w.:[\]-]+)$/.test(to)) forbid(`"to" must be a number or sip:user@host`);
-  const matches = (pattern: string): boolean => matchesPattern(pattern, to);
-  if (tenant.dial?.deny?.some(matches)) forbid(`"to" is on this tenant's deny list`);
-  if (!tenant.dial?.allow?.some(matches)) forbid(`"to" is not on this tenant's allow list`);
+  const { allow = [], deny = [] } = tenant.dial ?? {};
+  const listed = (patterns: readonly string[], text: string): boolean =>
+    patterns.some((pattern) => matchesPattern(pattern, text));
+  if (spellingsOf(to).some((spelling) => listed(deny, spelling))) forbid(`"to" is on this tenant's deny list`);
+  if (!listed(allow, to)) forbid(`"to" is not on this tenant's allow list`);
 }

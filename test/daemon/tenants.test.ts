@@ -179,6 +179,10 @@ describe("confinement", () => {
     "tone_stream://path=/etc/passwd",
     "file_string://a!/b",
     "tts://x|y|z",
+    "a!/recordings/zenith/b.wav!c.file_string",
+    "a.FILE_STRING",
+    "a.shell_stream",
+    "a.tone_stream",
   ];
 
   test("no path leaves the tenant's folders", async () => {
@@ -196,6 +200,7 @@ describe("confinement", () => {
       }
     }
     expect(tried).toBeGreaterThan(100);
+    expect((await rpc.call("record", { uuid, output: "a", format: "file" })).error.data.code).toBe("forbidden");
   });
 
   test("a recording lands in the tenant's folder, and is reported by the tenant's name for it", async () => {
@@ -259,6 +264,18 @@ describe("confinement", () => {
     }
     daemon.reload({ tenants: twoTenants(lab, { dial: { allow: undefined } }) });
     await expect(call.dial(sip("answer"))).rejects.toMatchObject(forbidden);
+  });
+
+  test("a denied destination is denied however it is written", async () => {
+    const deny = ["+1900*", "1976*", `sip:secret@127.0.0.1`, "sip:*@localhost"];
+    const { acme } = await setUp({ dial: { allow: ["*"], deny } });
+    const refused = [
+      ...["19005550100", "+19765550100", sip("+19005550100"), sip("19005550100"), sip("+1-900-555-0100")],
+      ...[sip("secret"), sip("secret").replace("sip", "sips"), `sip:a@localhost.:${lab.sipPort}`],
+    ];
+    for (const to of refused)
+      await expect(acme.send(new Dial({ to, timeoutMs: 100 })), to).rejects.toMatchObject(forbidden);
+    expect(await acme.send(new Dial({ to: sip("answer") }))).toMatchObject({ status: "answered" });
   });
 
   test("caller ID is the tenant's number", async () => {
