@@ -1,4 +1,5 @@
 import { execFile } from "node:child_process";
+import { once } from "node:events";
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -9,6 +10,7 @@ import { expect, onTestFinished, test } from "vitest";
 import { cli, root, startCli } from "../support/cli.js";
 import { RpcClient } from "../support/daemon.js";
 import { useLab } from "../support/lab.js";
+import { NUMBERS, ringNumber } from "../support/tenants.js";
 
 const lab = useLab();
 const ANY_PORT = ["--listen", "127.0.0.1:0"];
@@ -52,6 +54,37 @@ test("a config's plugin is a method, and SIGTERM closes sockets with the reason"
   daemon.child.kill("SIGTERM");
   expect((await client.closed).code).toBe(1001);
   expect((await daemon.done).code).toBe(0);
+});
+
+test("SIGHUP puts new tokens in force and drops no call, and a wrong config changes nothing", async () => {
+  const file = join(lab.folder, "reloaded.yaml");
+  const configure = (token: string) =>
+    writeFileSync(file, `tenants:\n  acme:\n    tokens: ["${token}"]\n    numbers: [${NUMBERS.acme}]\n`);
+  configure(hashToken("old"));
+  const daemon = startCli(["serve", "--config", file, "--switch", lab.url, ...ANY_PORT]);
+  const [url] = await daemon.printed(/ws:\S+\/ws/);
+  const open = async (token: string) => {
+    const client = new RpcClient(url, token);
+    await once(client.socket, "open");
+    return client;
+  };
+  const old = await open("old");
+  await old.call("events.subscribe");
+  const { uuid } = await ringNumber(lab, lab.commander, NUMBERS.acme);
+  await old.until((message) => message.params?.type === "call.parked");
+
+  configure("not a hash");
+  const complained = new Promise((resolve) =>
+    daemon.child.stderr.on("data", (text) => text.includes("not reloaded") && resolve(text)),
+  );
+  daemon.child.kill("SIGHUP");
+  expect(await complained).toContain("reloaded.yaml:3");
+  expect((await old.call("answer", { uuid })).result).toEqual({});
+
+  configure(hashToken("new"));
+  daemon.child.kill("SIGHUP");
+  expect((await old.closed).code).toBe(4001);
+  expect((await (await open("new")).call("hangup", { uuid })).result).toEqual({});
 });
 
 test("a wrong password ends it at once, and is not shown", async () => {
