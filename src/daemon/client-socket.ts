@@ -1,20 +1,26 @@
+import type { Writable } from "node:stream";
 import type { WebSocket } from "ws";
 import { CLOSE } from "../commander/rpc.js";
 import { ignore } from "../errors.js";
 import type { Logger } from "../log.js";
 import type { Limits } from "./limits.js";
 
+const MAX_HELD_BYTES = 16 * 1024;
+
 /** A client's WebSocket, which is cut off if the client stops reading or stops answering. */
 export class ClientSocket {
   /** Resolves with the close code. */
   readonly closed: Promise<number>;
   readonly #socket: WebSocket;
+  readonly #stream: Writable;
   readonly #limits: Limits;
   readonly #log: (level: "info" | "warn", reason: string) => void;
   #heard = true;
 
-  constructor(socket: WebSocket, principal: string, limits: Limits, logger: Logger) {
+  /** `stream` is the connection that `socket` writes to. */
+  constructor(socket: WebSocket, stream: Writable, principal: string, limits: Limits, logger: Logger) {
     this.#socket = socket;
+    this.#stream = stream;
     this.#limits = limits;
     this.#log = (level, reason) => logger[level]({ principal, reason }, "closing a client's socket");
     const pings = setInterval(() => this.#ping(), limits.pingMs);
@@ -41,13 +47,22 @@ export class ClientSocket {
     });
   }
 
+  /** Messages sent together, such as one commit's events, go out in one write. */
   send(text: string): void {
     this.#checkBacklog();
-    if (this.open) this.#socket.send(text);
+    if (!this.open) return;
+    if (this.#stream.writableCorked === 0) {
+      this.#stream.cork();
+      process.nextTick(() => this.#stream.uncork());
+    }
+    this.#socket.send(text);
+    // What is held back here must not count as a backlog of the client's.
+    if (this.#stream.writableLength >= Math.min(MAX_HELD_BYTES, this.#limits.backlogBytes)) this.#stream.uncork();
   }
 
   /** Resolves once everything sent has left this process, or the socket has closed. */
   async drained(): Promise<void> {
+    this.#stream.uncork();
     if (!this.open || this.#socket.bufferedAmount === 0) return;
     // Frames are written in order, so this one's callback comes after all the others have gone.
     await new Promise((resolve) => this.#socket.ping(undefined, undefined, resolve)).then(ignore);

@@ -56,7 +56,7 @@ export class WebSocketGate {
       return refuse("overloaded", `${principal.name} already has ${sockets.size} sockets open. Close one.`);
     }
     this.#server.handleUpgrade(request, stream, head, (webSocket) => {
-      const socket = new ClientSocket(webSocket, principal.name, limits, logger);
+      const socket = new ClientSocket(webSocket, stream, principal.name, limits, logger);
       sockets.set(socket, { peer: new Peer(socket, principal, sessions, this.#services), authorization });
       void socket.closed.then(() => sockets.delete(socket));
     });

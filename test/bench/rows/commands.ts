@@ -4,7 +4,7 @@ import { expectValue } from "../stage.js";
 
 const CALLS = 64;
 const WARM_UP_MS = 200;
-const MEASURED_MS = 500;
+const MEASURED_MS = 800;
 
 export const commands: Row = {
   name: "commands",
