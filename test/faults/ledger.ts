@@ -24,7 +24,8 @@ interface Entry extends Move {
   outcome?: string;
 }
 
-export const TAG = /q\d+q/;
+/** In capitals, which callwire's own random ids never have. */
+export const TAG = /Q\d+Q/;
 
 /** Compares what was sent and how it settled with what the simulator really served. */
 export class Ledger {
@@ -53,7 +54,7 @@ export class Ledger {
   }
 
   newTag() {
-    return `q${this.#tags++}q`;
+    return `Q${this.#tags++}Q`;
   }
 
   entry(key: string) {
