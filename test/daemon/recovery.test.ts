@@ -94,6 +94,23 @@ test("a call that no client takes is ended, with the daemon gone; a taken one an
     expect(await lab.commander.call(uuid).play(tone(300))).toEqual({ status: "completed" });
 });
 
+test("a call taken before the dialplan has scheduled its end is not ended", async () => {
+  const daemon = await startDaemon(lab, settings({ tenants: twoTenants(lab, { numbers: ["answer"] }) }));
+  const acme = await daemon.remote({ token });
+  const answered = nextEvent(acme, "call.answered");
+  await lab.send(new Dial({ to: lab.sip("answer") }));
+  const { uuid } = await answered;
+  for (const name of ["takes", "follows"]) await acme.call(uuid).getVariable(name);
+
+  // The two steps of the callwire-daemon extension.
+  const parked = nextEvent(acme, "call.parked", { uuid });
+  await lab.api("sched_api", `+60 callwire-${uuid} uuid_kill ${uuid} NO_ANSWER`);
+  await lab.api("uuid_park", uuid);
+  await parked;
+  await acme.call(uuid).getVariable("follows");
+  expect(await lab.api("sched_del", `callwire-${uuid}`)).toContain("Deleted: 0");
+});
+
 test("with the disk full, readiness fails with the reason and live calls stay controllable", async () => {
   const daemon = await startDaemon(lab, settings({ journal: { maxBytes: 256 * 1024 } }));
   const acme = await daemon.remote({ token });

@@ -69,8 +69,14 @@ export function endUnclaimed(
     );
   }
 
+  function settle(call: CallRecord): void {
+    if (call.direction === "inbound" && call.taken) take(call.uuid);
+    else arm(call);
+  }
+
   calls.onEvent((event, call) => {
-    if (call && event.type === "call.parked") arm(call);
+    // A client that acts on call.initiated can take a call before the dialplan has scheduled its end.
+    if (call && event.type === "call.parked") settle(call);
     if (call === undefined || event.type !== "call.hangup") return;
     // The id could be used again before the task is due.
     if (waits(call)) expire(call.uuid, null).catch(ignore);
@@ -78,10 +84,7 @@ export function endUnclaimed(
   });
   recovery.onCurrent(() => {
     // A crash may have come between taking a call and telling the switch.
-    for (const call of calls.live.values()) {
-      if (call.direction === "inbound" && call.taken) take(call.uuid);
-      else arm(call);
-    }
+    for (const call of calls.live.values()) settle(call);
   });
 
   return ({ command, principal }, next) => {
