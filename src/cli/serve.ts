@@ -56,15 +56,16 @@ export async function serve(flags: ServeFlags): Promise<void> {
     // A simulator's calls end with the process, so there is nothing to keep unless the user asks.
     const data = settings.data ?? (simulator ? undefined : resolve(dirname(file ?? "."), "data"));
     const logger = daemonLogger();
-    const running = await createDaemon({ ...settings, ...simulated, data, commands, destinations, simulator, logger });
-    daemon = running;
-    process.on("SIGHUP", () => {
+    const starting = createDaemon({ ...settings, ...simulated, data, commands, destinations, simulator, logger });
+    // Before it has started, since an unheard SIGHUP would end the process.
+    process.on("SIGHUP", async () => {
       try {
-        running.reload(check(gatherSettings(flags, process.env)));
+        (await starting).reload(check(gatherSettings(flags, process.env)));
       } catch (error) {
         logger.error({ reason: messageOf(error) }, "the config was not reloaded, and the old one stays in force");
       }
     });
+    daemon = await starting;
     const stopped = stopSignal();
     print(`callwire is listening at ${daemon.url}`);
     if (simulator) print(`The switch is a simulator, on port ${simulator.port}: its calls carry no real audio.`);

@@ -2,7 +2,11 @@ import * as z from "zod";
 import { hazardIn } from "../esl/quote.js";
 import { never, notEmpty, type Rule, textWhere } from "./text.js";
 
+/** The switch picks a module by a path's extension as it does by a URL's scheme, and `shell_stream` runs a command. */
+const SCHEME_AS_EXTENSION = /^(?!\w+:\/\/).*\.(\w+_\w+|tts|file|https?|memcache|vlc|rtmps?|shout|av)$/is;
+
 const pathRules: Rule[] = [
+  never(SCHEME_AS_EXTENSION, "must have the extension of an audio format, not the name of a URL scheme"),
   notEmpty,
   hazardIn,
   never(/^\s|\s$/, "must not start or end with a space"),

@@ -121,3 +121,11 @@ test("any file name can be recorded to and played back", async () => {
   });
   await fc.assert(property, runs(40));
 });
+
+test.each(["id > x;.shell_stream", "a!/etc/b.wav!c.FILE_STRING", "x|y|z.tts"])(
+  "the file name %s is refused",
+  (path) => {
+    expect(() => new Play({ uuid: "c1", audio: path })).toThrow(/"audio" must have the extension of an audio format/);
+    expect(() => new Record({ uuid: "c1", output: path })).toThrow(/"output" must have the extension/);
+  },
+);

@@ -194,7 +194,9 @@ describe("confinement", () => {
       for (const field of Object.keys(definition.schema.shape).filter((key) => /audio|output|ringback/i.test(key))) {
         for (const path of ESCAPES) {
           const fields = { ...definition.example, ...("uuid" in definition.example && { uuid }), [field]: path };
-          expect((await rpc.call(name, fields)).error?.data.code, `${name} ${field} ${path}`).toBe("forbidden");
+          expect((await rpc.call(name, fields)).error?.data.code, `${name} ${field} ${path}`).toBe(
+            /\.(\w+_\w+|tts)$/i.test(path) ? "invalid_command" : "forbidden",
+          );
           tried++;
         }
       }
