@@ -42,6 +42,9 @@ export interface EventFields {
   "recording.saved": { uuid: string; output: string; durationMs: number };
   "conference.joined": { uuid: string; room: string };
   "conference.left": { uuid: string; room: string };
+  /** `position` counts from 1. */
+  "queue.joined": { uuid: string; queue: string; position: number };
+  "queue.left": { uuid: string; queue: string; reason: "bridged" | "left" | "timeout" | "hangup"; waitedMs: number };
   /** From the daemon, for a command sent with `Prefer: respond-async`. */
   "command.completed": {
     uuid: string | null;

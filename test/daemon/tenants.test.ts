@@ -45,7 +45,9 @@ const REACH = {
     "conference_record",
     "conference_record_stop",
   ],
+  queue: ["queue_list"],
   call: [
+    ...["enqueue", "dequeue", "leave_queue"],
     ...["answer", "ring", "reject", "hangup", "play", "speak", "stop", "gather", "bridge", "transfer", "park", "refer"],
     ...["record", "record_pause", "record_resume", "record_stop", "record_message", "hold", "unhold", "mute", "unmute"],
     ...["send_dtmf", "set_variable", "get_variable"],

@@ -23,6 +23,8 @@ const EVENT_TYPES = Object.keys({
   "recording.saved": true,
   "conference.joined": true,
   "conference.left": true,
+  "queue.joined": true,
+  "queue.left": true,
   "command.completed": true,
   "switch.up": true,
   "switch.down": true,

@@ -33,6 +33,8 @@ const EVENT_FIELDS: { readonly [T in EventType]: { readonly [K in keyof EventFie
   "recording.saved": { uuid, output: text, durationMs: z.number() },
   "conference.joined": { uuid, room: text },
   "conference.left": { uuid, room: text },
+  "queue.joined": { uuid, queue: text, position: z.int() },
+  "queue.left": { uuid, queue: text, reason: z.enum(["bridged", "left", "timeout", "hangup"]), waitedMs: z.number() },
   "command.completed": {
     uuid: uuid.nullable(),
     commandId: text,
