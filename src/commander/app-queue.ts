@@ -3,8 +3,10 @@ import { api, execute, headerOf } from "../esl/wire.js";
 import type { SwitchEvent } from "../events.js";
 import type { AppOutcome } from "../protocol/line.js";
 
-/** Applications queued on one call. */
-export const MAX_QUEUED_APPS = 512;
+/** Applications queued on one call. The switch holds 256, and closes the socket that sends it one more. */
+export const MAX_QUEUED_APPS = 224;
+/** Further room for the marks of `Stop`, and as much again for probes. */
+const SPARE = 12;
 /** How long a stop waits for audio to begin before it breaks the application regardless. */
 const START_WAIT_MS = 500;
 
@@ -47,10 +49,9 @@ export class AppQueue {
 
   /** Registers `sendmsg` requests that are about to be written. */
   add(requests: readonly string[]): App[] {
-    const after = this.#apps.length + requests.length;
-    // Cancelled ones are on their way out. They have room of their own, or a full queue could not take a Stop's mark.
-    const wanted = after > MAX_QUEUED_APPS ? after - this.#apps.filter((app) => app.cancelled).length : after;
-    if (wanted > MAX_QUEUED_APPS || after > 2 * MAX_QUEUED_APPS) {
+    const excess = this.#apps.length + requests.length - MAX_QUEUED_APPS;
+    // A full queue that is on its way out must still take the mark of the Stop that empties it.
+    if (excess > SPARE || (excess > 0 && !this.#apps.every((app) => app.cancelled))) {
       throw new CallwireError("overloaded", `A call can queue ${MAX_QUEUED_APPS} pieces of audio. Let some finish.`);
     }
     const apps = requests.map(appFor);
@@ -165,7 +166,7 @@ export class AppQueue {
   }
 
   #probe(): void {
-    if (this.#apps.length >= 2 * MAX_QUEUED_APPS) return;
+    if (this.#apps.length >= MAX_QUEUED_APPS + 2 * SPARE) return;
     const wire = execute({ id: this.#newId() }, this.#uuid, "eval");
     // Nothing waits for a probe, and it needs no break.
     this.#apps.push({ ...appFor(wire), locked: false, cancelled: true });

@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { Api, connect, Execute, GetVariable, Hold, Mute, Park, RecordMessage, SendDtmf, Stop } from "callwire";
+import { Api, connect, Execute, GetVariable, Hold, Mute, Park, Play, RecordMessage, SendDtmf, Stop } from "callwire";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { MAX_QUEUED_APPS } from "../../src/commander/app-queue.js";
 import { jsonEvent, memoryLogger, reply, response, scriptedSwitch, serve } from "../fixtures/scripted-switch.js";
@@ -137,4 +137,13 @@ test("a message that is stopped as it starts, and then loses its call, rejects n
   emit({ "Event-Name": "CHANNEL_HANGUP_COMPLETE", ...call });
   requests.at(-1).socket.write(response("-ERR Cannot locate session!\n"));
   expect(await sent).toMatchObject({ status: "hangup" });
+});
+
+test("more audio than the switch can queue on a call is refused, and the connection stays up", async () => {
+  const { uuid } = await lab.call();
+  const play = new Play({ uuid, audio: [tone(60_000), tone(60_000)], loops: 100 });
+  const first = lab.send(play);
+  expect(await codeOf(lab.send(play))).toBe("overloaded");
+  await lab.send(new Stop({ uuid }));
+  expect(await first).toEqual({ status: "stopped" });
 });
