@@ -1,17 +1,69 @@
 import * as z from "zod";
-import { CallwireError } from "../src/errors.js";
+import { hasCode, ignore } from "../src/errors.js";
 import * as wire from "../src/esl/wire.js";
 import { callId } from "../src/fields/text.js";
 import { defineCommand } from "../src/protocol/define-command.js";
-import { confineQueue, queue } from "../src/steps/queue.js";
+import type { Line } from "../src/protocol/line.js";
+import { inspect } from "../src/steps/inspect.js";
+import { claim, confineQueue, isClaimed, placeOf, queue, release, switchTime, waitingAt } from "../src/steps/queue.js";
+import { leaveMark } from "../src/steps/queue-place.js";
+import { getRoll, readRoll, strike } from "../src/steps/queue-roll.js";
+import { cancelLimit, restartHoldAudio } from "../src/steps/queue-stay.js";
+import { Bridge } from "./bridge.js";
+import { Park } from "./park.js";
+import { Stop } from "./stop.js";
 
+/** Bridges an agent's call to the one that has waited longest. `other` is null if nobody is left to take. */
 export class Dequeue extends defineCommand({
   name: "dequeue",
   summary: "Join a call to the one that has waited longest in a queue.",
-  fields: { uuid: callId, queue },
+  fields: { uuid: callId.describe("The agent's call"), queue },
   result: { other: z.string().nullable(), waitedMs: z.number() },
   example: { uuid: "3f2b8c1e", queue: "support" },
+  log: ["queue"],
   authorize: confineQueue,
-  render: () => wire.api("status"),
-  run: () => Promise.reject(new CallwireError("switch_error", "Queues do not run yet.")),
+
+  render: ({ queue }) => getRoll(queue),
+
+  async run({ uuid, queue }, line) {
+    const [, now] = await Promise.all([inspect(line, uuid), switchTime(line)]);
+    const gone: string[] = [];
+    try {
+      for (const entry of await readRoll(line, queue)) {
+        const place = await waitingAt(line, entry, now);
+        if (!place && !isClaimed(entry, now)) gone.push(entry.ticket);
+        if (!place || entry.uuid === uuid || !(await claim(line, place, now))) continue;
+        // Whoever had the claim before may have finished with the call.
+        const taken = (await waitingAt(line, entry, now)) && (await take(line, uuid, entry.uuid));
+        gone.push(entry.ticket);
+        if (taken) return { other: entry.uuid, waitedMs: Math.max(0, now - place.since) };
+      }
+      return { other: null, waitedMs: 0 };
+    } finally {
+      await strike(line, queue, ...gone);
+      await release(line, queue);
+    }
+  },
 }) {}
+
+/** False if the caller hung up first. */
+async function take(line: Line, agent: string, caller: string): Promise<boolean> {
+  try {
+    // If one side ends while the bridge is being made, the switch parks the other only if it was named first.
+    await line.run(new Bridge({ uuid: caller, other: agent }));
+  } catch (error) {
+    if (!hasCode(error, "no_such_call")) throw error;
+    if (!(await placeOf(line, caller))) return line.run(new Park({ uuid: agent })).then(() => false);
+    await line.run(new Stop({ uuid: caller })).then(() => restartHoldAudio(line, caller), ignore);
+    throw error;
+  }
+  // The bridge sets this mark too, but some frames later, and `queue.left` should come before the result.
+  const id = `${line.context.id}.left`;
+  const marked = line.until(
+    (event) => event.get("Application-UUID") === id || event.name === "CHANNEL_UNBRIDGE",
+    caller,
+  );
+  const reply = await line.exchange(cancelLimit(caller) + wire.execute({ id }, caller, "set", leaveMark("bridged")));
+  if (reply.startsWith("+OK")) await marked.catch(ignore);
+  return true;
+}

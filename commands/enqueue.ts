@@ -1,28 +1,73 @@
 import * as z from "zod";
 import { CallwireError } from "../src/errors.js";
-import * as wire from "../src/esl/wire.js";
 import { audio } from "../src/fields/media.js";
 import { callId, milliseconds } from "../src/fields/text.js";
 import { confineAudio } from "../src/protocol/confine.js";
 import { defineCommand } from "../src/protocol/define-command.js";
-import { confineQueue, MAX_QUEUE_SIZE, queue } from "../src/steps/queue.js";
+import { readRoom } from "../src/steps/conference.js";
+import { inspect } from "../src/steps/inspect.js";
+import { claimOf, confineQueue, MAX_QUEUE_SIZE, queue, release, survey, switchTime } from "../src/steps/queue.js";
+import { QueueFull } from "../src/steps/queue-full.js";
+import { changeRoll, getRoll, keepRoll, strike } from "../src/steps/queue-roll.js";
+import { join, leave, prepare, startHoldAudio } from "../src/steps/queue-stay.js";
+import { Park } from "./park.js";
+import { Stop } from "./stop.js";
 
+/** Puts a call at the back of a queue, ending its audio and any bridge, room or other queue that it is in. */
 export class Enqueue extends defineCommand({
   name: "enqueue",
   summary: "Put a call at the back of a queue.",
   fields: {
     uuid: callId,
     queue,
-    audio: audio.optional().describe("Hold audio, looped"),
-    maxSize: z.int().min(1).max(MAX_QUEUE_SIZE).default(300).describe("Refuse the call if this many wait"),
-    maxWaitMs: milliseconds.optional().describe("Leave the queue after this long"),
+    audio: audio.optional().describe("Hold audio, looped if it lasts half a second or more"),
+    maxSize: z.int().min(1).max(MAX_QUEUE_SIZE).default(300).describe("Refuse the call if this many are waiting"),
+    maxWaitMs: milliseconds.optional().describe("Take the call out of the queue after this long"),
   },
   result: { position: z.int() },
   example: { uuid: "3f2b8c1e", queue: "support" },
+  log: ["queue", "audio", "maxSize", "maxWaitMs"],
   authorize: (enqueue, tenant) => ({
     ...confineQueue(enqueue, tenant),
     audio: enqueue.audio && confineAudio(tenant, enqueue.audio),
   }),
-  render: () => wire.api("status"),
-  run: () => Promise.reject(new CallwireError("switch_error", "Queues do not run yet.")),
+
+  render: ({ queue }) => getRoll(queue),
+
+  async run({ uuid, queue, audio, maxSize, maxWaitMs }, line) {
+    const [{ partner, lastRoom, inbound, answered }, now] = await Promise.all([inspect(line, uuid), switchTime(line)]);
+    if (!inbound && !answered) {
+      throw new CallwireError("switch_error", `Call ${uuid} is still ringing. Wait for its answer.`);
+    }
+    const already = (await survey(line, queue, now)).findIndex((call) => call.uuid === uuid);
+    if (already >= 0) return { position: already + 1 };
+
+    const claim = claimOf(line, now);
+    const ticket = claim.by;
+    const roll = await changeRoll(line, queue, (entries) =>
+      entries.length >= maxSize || entries.some((entry) => entry.ticket === ticket)
+        ? entries
+        : [...entries, { uuid, ticket, claim }],
+    );
+    const position = roll.findIndex((entry) => entry.ticket === ticket) + 1;
+    if (position === 0) {
+      const message = `The queue is full: its size is ${roll.length}, and maxSize is ${maxSize}.`;
+      throw new QueueFull("overloaded", message, { field: "maxSize" });
+    }
+    try {
+      await keepRoll(line, queue);
+      const busy = partner || (lastRoom && (await readRoom(line, lastRoom))?.members.has(uuid));
+      const silence = (): Promise<unknown> => line.run(busy ? new Park({ uuid }) : new Stop({ uuid }));
+      if (!(await leave(line, uuid, silence))) await silence();
+      await prepare(line, uuid, audio);
+      if (audio) await startHoldAudio(line, uuid, audio);
+      const since = await switchTime(line);
+      await join(line, uuid, { queue, ticket, position, since, deadline: maxWaitMs && since + maxWaitMs });
+    } catch (error) {
+      await strike(line, queue, ticket);
+      throw error;
+    }
+    await release(line, queue);
+    return { position };
+  },
 }) {}

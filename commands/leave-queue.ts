@@ -2,7 +2,12 @@ import { CallwireError } from "../src/errors.js";
 import * as wire from "../src/esl/wire.js";
 import { callId } from "../src/fields/text.js";
 import { defineCommand } from "../src/protocol/define-command.js";
+import { inspect } from "../src/steps/inspect.js";
+import { leaveMark } from "../src/steps/queue-place.js";
+import { leave } from "../src/steps/queue-stay.js";
+import { Stop } from "./stop.js";
 
+/** Takes a call out of its queue and stops its audio. It stays up, waiting for commands. */
 export class LeaveQueue extends defineCommand({
   name: "leave_queue",
   summary: "Take a call out of its queue.",
@@ -10,6 +15,12 @@ export class LeaveQueue extends defineCommand({
   result: {},
   example: { uuid: "3f2b8c1e" },
   authorize: "owner",
-  render: () => wire.api("status"),
-  run: () => Promise.reject(new CallwireError("switch_error", "Queues do not run yet.")),
+
+  render: ({ uuid }, context) => wire.execute(context, uuid, "set", leaveMark("left")),
+
+  async run({ uuid }, line) {
+    if (await leave(line, uuid, () => line.run(new Stop({ uuid })))) return {};
+    await inspect(line, uuid);
+    throw new CallwireError("switch_error", `Call ${uuid} is not in a queue.`);
+  },
 }) {}

@@ -1,16 +1,29 @@
 import * as z from "zod";
-import { CallwireError } from "../src/errors.js";
-import * as wire from "../src/esl/wire.js";
 import { defineCommand } from "../src/protocol/define-command.js";
-import { confineQueue, queue } from "../src/steps/queue.js";
+import { confineQueue, queue, survey, switchTime } from "../src/steps/queue.js";
+import { getRoll } from "../src/steps/queue-roll.js";
 
+/** Lists the calls in a queue, longest wait first. A queue that nobody has used is empty. */
 export class QueueList extends defineCommand({
   name: "queue_list",
   summary: "List the calls in a queue.",
   fields: { queue },
   result: { calls: z.array(z.object({ uuid: z.string(), position: z.int(), waitedMs: z.number() })) },
   example: { queue: "support" },
+  log: ["queue"],
   authorize: confineQueue,
-  render: () => wire.api("status"),
-  run: () => Promise.reject(new CallwireError("switch_error", "Queues do not run yet.")),
+
+  render: ({ queue }) => getRoll(queue),
+
+  async run({ queue }, line) {
+    const now = await switchTime(line);
+    const waiting = await survey(line, queue, now);
+    return {
+      calls: waiting.map(({ uuid, place }, index) => ({
+        uuid,
+        position: index + 1,
+        waitedMs: Math.max(0, now - place.since),
+      })),
+    };
+  },
 }) {}

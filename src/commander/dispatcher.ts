@@ -3,9 +3,10 @@ import { CallwireError } from "../errors.js";
 import type { CallEvent } from "../events.js";
 import { type Logger, stderrLogger } from "../log.js";
 import type { Principal } from "../protocol/authorizable.js";
-import { Command, type ResultOf, roomOf } from "../protocol/command.js";
+import { Command, queueOf, type ResultOf, roomOf } from "../protocol/command.js";
 import { reveal } from "../protocol/confine.js";
 import { callsOf, nameOf } from "../protocol/define-command.js";
+import { keepQueueFull } from "../steps/queue-full.js";
 import { authorize } from "./authorize.js";
 import { Broadcast, type StreamOptions } from "./event-stream.js";
 import { logCommand } from "./log-command.js";
@@ -144,16 +145,22 @@ export abstract class Dispatcher {
 
   #reserve(command: object): Turn {
     const { existing, created } = callsOf(command);
-    const room = roomOf(command);
+    const [room, queue] = [roomOf(command), queueOf(command)];
     if (created !== undefined) existing.push(created);
     // No call id has a space in it.
     if (room !== undefined) existing.push(`room ${room}`);
+    if (queue !== undefined) existing.push(`queue ${queue}`);
     return this.#turns.reserve(existing);
+  }
+
+  #perform(command: object, options: SendOptions, turn: Turn): Promise<unknown> {
+    const outcome = this.perform(command, options, turn);
+    return queueOf(command) === undefined ? outcome : outcome.catch(keepQueueFull);
   }
 
   #through(command: object, options: SendOptions, reserved: Turn): Promise<unknown> {
     const chain = this.#middleware;
-    if (chain.length === 0) return this.perform(command, options, reserved);
+    if (chain.length === 0) return this.#perform(command, options, reserved);
     let unused: Turn | undefined = reserved;
     const step = async (index: number, current: object): Promise<unknown> => {
       const middleware = chain[index];
@@ -164,7 +171,7 @@ export abstract class Dispatcher {
       }
       const turn = unused ?? this.#reserve(current);
       unused = undefined;
-      return this.perform(current, options, turn);
+      return this.#perform(current, options, turn);
     };
     return step(0, command);
   }

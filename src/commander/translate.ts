@@ -1,4 +1,5 @@
 import type { CallEvent, CallParties, EventBody, EventFields, SwitchEvent } from "../events.js";
+import { queueJoined, queueLeft } from "../steps/queue-place.js";
 import type { CallState } from "./call-state.js";
 
 /**
@@ -47,7 +48,11 @@ export function translate(event: SwitchEvent, uuid: string, call: CallState | un
     case "CHANNEL_UNHOLD":
       return [{ type: "call.unheld", uuid }];
     case "CHANNEL_HANGUP_COMPLETE":
-      return call ? [{ type: "call.hangup", uuid, ...endingOf(event) }] : [];
+      return call ? [...queueLeft(event, uuid), { type: "call.hangup", uuid, ...endingOf(event) }] : [];
+    case "CHANNEL_EXECUTE":
+      return call ? queueLeft(event, uuid) : [];
+    case "CHANNEL_EXECUTE_COMPLETE":
+      return call ? queueJoined(event, uuid) : [];
     case "DTMF":
       return call && call.secrets > 0 ? [] : [{ type: "dtmf.received", uuid, digit: event.get("DTMF-Digit") ?? "" }];
     case "PLAYBACK_START":

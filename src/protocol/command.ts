@@ -46,6 +46,11 @@ export function roomOf(command: object): string | undefined {
   return "room" in command && typeof command.room === "string" ? command.room : undefined;
 }
 
+/** The queue that a command acts on, if it has one. Commands on a queue keep their order too. */
+export function queueOf(command: object): string | undefined {
+  return "queue" in command && typeof command.queue === "string" ? command.queue : undefined;
+}
+
 /** The id of the call that a command acts on, if it has one. */
 export function callOf(command: object): string | undefined {
   return "uuid" in command && typeof command.uuid === "string" ? command.uuid : undefined;

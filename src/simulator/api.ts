@@ -85,8 +85,10 @@ function getGlobal({ globals }: Exchange, name: string): string {
 }
 
 function setGlobal({ globals }: Exchange, argument: string): string {
-  const [name, value] = split(argument, "=", 3);
+  const [name, value, expected] = split(argument, "=", 3);
   if (!name) return "-USAGE: <var>=<value> [=<value2>]\n";
+  // It says +OK whether or not the variable was as expected.
+  if (expected && globals.get(name) !== expected) return "+OK";
   return globals.set(name, value) ? "+OK" : "-ERR too many variables\n";
 }
 
@@ -112,6 +114,7 @@ export function runApi(exchange: Exchange, line: string): Output {
       global_getvar: getGlobal,
       global_setvar: setGlobal,
       msleep: sleep,
+      strmicroepoch: ({ clock }) => `${Math.floor(clock.now())}000`,
       version: () => `FreeSWITCH ${VERSION}\n`,
       echo: (_, text) => text,
       module_exists: (_, name) => String(MODULES.test(name)),

@@ -65,6 +65,7 @@ export const applications: ReadonlyMap<string, Application> = new Map<string, Ap
   ["ring_ready", instant((channel) => asCalled(channel)?.ring())],
   ["hangup", instant((channel, cause) => channel.hangup(causeFrom(cause)))],
   ["eval", instant(() => {})],
+  ["break", instant((channel) => channel.executor.break())],
   ["log", instant(() => {})],
   ["set", instant(set)],
   ["unset", instant((channel, name) => channel.variables.set(name, undefined))],

@@ -68,6 +68,7 @@ function join(a: Channel, b: Channel): void {
   for (const leg of [a, b])
     if (leg.profile.direction === "inbound" && leg.otherLeg?.progress === "answered") leg.answer();
   a.fire("CHANNEL_BRIDGE", headers);
+  for (const leg of [a, b]) leg.runHooks("execute_on_pre_bridge");
 }
 
 /** The other leg has gone. */

@@ -171,6 +171,18 @@ function stopPlaying({ executor }: Channel, [flags = ""]: string[]): void {
   executor.break();
 }
 
+function broadcast({ executor }: Channel, [path = "", leg]: string[]): string {
+  if (leg !== "aleg") return "-ERR the simulator broadcasts only to aleg\n";
+  const [name, argument] = /^[^:]*::/.test(path) ? cut(path, "::") : ["playback", path];
+  executor.enqueue({ name, argument, locked: true });
+  return "+OK Message sent\n";
+}
+
+const BROADCAST: Shape = {
+  usage: "<uuid> <path> [aleg|bleg|holdb|both]",
+  words: [2, 4],
+  missing: "-ERR invalid uuid\n",
+};
 const SIGNALLING: Shape = { usage: "<uuid>", words: [1, 1], missing: "-ERROR\n" };
 const DTMF: Shape = { usage: "<uuid> <dtmf_data>", words: [2, 2], missing: NO_SESSION };
 
@@ -199,6 +211,7 @@ export function callCommands(): Record<string, ApiCommand> {
     uuid_audio: onCall({ usage: AUDIO_USAGE, words: [2, 5] }, audio),
     uuid_send_dtmf: onCall(DTMF, sendDtmf),
     uuid_recv_dtmf: onCall(DTMF, receiveDtmf),
+    uuid_broadcast: onCall(BROADCAST, broadcast),
     uuid_bridge: bridgeCalls,
     uuid_hold: hold,
     uuid_deflect: deflect,

@@ -122,8 +122,13 @@ export class Channel {
     if (!this.live || this.progress === "answered") return;
     this.variables.set("endpoint_disposition", "ANSWER");
     this.#reach("answered", "CHANNEL_ANSWER", "ACTIVE");
+    this.runHooks("execute_on_answer");
+  }
+
+  /** Runs the application in each variable whose name starts with `prefix`. */
+  runHooks(prefix: string): void {
     for (const [variable, hook] of [...this.variables]) {
-      if (!variable.startsWith("execute_on_answer")) continue;
+      if (!variable.startsWith(prefix)) continue;
       const [name, argument] = cut(hook, " ");
       this.executor.runNow({ name, argument });
     }

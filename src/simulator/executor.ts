@@ -23,6 +23,8 @@ export interface Execution {
   readonly id?: string | undefined;
   /** Nothing else starts until this has finished. */
   readonly locked?: boolean;
+  /** How many times to run it; for ever if negative. A break or a short pass ends the loop. */
+  readonly loops?: number;
 }
 
 interface Frame {
@@ -36,6 +38,7 @@ interface Frame {
 const MOST_QUEUED = 1000;
 const DEEPEST_NESTING = 100;
 const MOST_KEYS = 128;
+const SHORTEST_LOOP_MS = 500;
 
 /** Runs a call's applications: its dialplan in order, and those sent to it on top of whatever is running. */
 export class Executor {
@@ -121,7 +124,7 @@ export class Executor {
   }
 
   /** Starts an application without waiting for its turn. */
-  runNow({ name, argument, id = randomUUID(), locked = false }: Execution, mode?: "leaving"): void {
+  runNow({ name, argument, id = randomUUID(), locked = false, loops = 1 }: Execution, mode?: "leaving"): void {
     const channel = this.#channel;
     const application = applications.get(name.toLowerCase());
     if (!application) {
@@ -138,9 +141,15 @@ export class Executor {
     });
     const headers = { Application: name, "Application-Data": data, "Application-UUID": id };
     channel.fire("CHANNEL_EXECUTE", headers);
+    const began = channel.exchange.clock.now();
+    let again = false;
     this.#push(
       (done) => {
-        if (mode !== "leaving" || !application.needsMedia) return application.start(channel, data, done);
+        const finish = (): void => {
+          again = (loops < 0 || loops > 1) && channel.exchange.clock.now() - began >= SHORTEST_LOOP_MS;
+          done();
+        };
+        if (mode !== "leaving" || !application.needsMedia) return application.start(channel, data, finish);
         if (name === "playback") channel.variables.set("current_application_response", "PLAYBACK ERROR");
         return undefined;
       },
@@ -150,6 +159,7 @@ export class Executor {
         const response = channel.variables.get("current_application_response") ?? "_none_";
         channel.fire("CHANNEL_EXECUTE_COMPLETE", { ...headers, "Application-Response": response });
         if (scope) channel.scope = undefined;
+        if (again) this.runNow({ name, argument, id, locked, loops: loops - 1 });
       },
     );
   }

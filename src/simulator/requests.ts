@@ -79,13 +79,13 @@ const sendMessage: Handler = (connection, argument, { headers, body }) => {
   const command = headers.get("call-command");
   const name = command === "hangup" ? "hangup" : command === "execute" ? headers.get("execute-app-name") : undefined;
   if (!name) return "-ERR the simulator implements only call-command execute and hangup";
-  if (headers.has("loops")) return "-ERR the simulator does not implement loops";
   const inBody = headers.get("content-type")?.toLowerCase() === "text/plain" ? body : undefined;
   const queued = channel.executor.enqueue({
     name,
     argument: command === "hangup" ? headers.get("hangup-cause") : headers.get("execute-app-arg") || inBody,
     id: headers.get("event-uuid"),
     locked: isTrue(headers.get("event-lock")),
+    loops: leadingInteger(headers.get("loops") ?? "1"),
   });
   return queued ? "+OK" : "-ERR memory error";
 };

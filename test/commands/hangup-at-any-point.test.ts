@@ -39,6 +39,7 @@ test.each(onCalls)("%s settles whenever the call hangs up", async (name, Type) =
     const other = name === "bridge" ? (await lab.send(new Dial({ to: lab.sip("answer") }))).uuid : "";
     if (/^record_(stop|pause|resume)/.test(name)) await call.record(`${lab.folder}/${uuid}.wav`);
     if (/^conference_(?!join)/.test(name)) await call.conferenceJoin(room);
+    if (name === "leave_queue") await call.enqueue(room);
     if (name === "unhold") await call.hold();
 
     const hangup = delay(offset + 5).then(() => lab.api("uuid_kill", offset % 2 ? uuid : caller).catch(() => {}));

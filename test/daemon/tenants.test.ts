@@ -122,6 +122,25 @@ test("two tenants' rooms of one name are two rooms", async () => {
   ]);
 });
 
+test("two tenants' queues of one name are two queues", async () => {
+  const { acme, zenith } = await setUp();
+  const [theirs, own] = [await answered(zenith, NUMBERS.zenith), await answered(acme, NUMBERS.acme)];
+  const joined = nextEvent(zenith, "queue.joined");
+  await theirs.enqueue("support");
+  expect(await joined).toMatchObject({ queue: "support", position: 1 });
+  for (const queue of ["support", "cw6.zenith.support"]) {
+    expect(await own.queueList(queue)).toEqual({ calls: [] });
+    expect(await own.dequeue(queue)).toEqual({ other: null, waitedMs: 0 });
+  }
+  await expect(own.enqueue({ queue: "support", audio: "/etc/a.wav" })).rejects.toMatchObject(forbidden);
+  expect(await own.enqueue({ queue: "support", maxSize: 1 })).toEqual({ position: 1 });
+  const late = await answered(acme, NUMBERS.acme);
+  await expect(late.enqueue({ queue: "support", maxSize: 1 })).rejects.toMatchObject({ code: "overloaded" });
+  const left = nextEvent(zenith, "queue.left");
+  await theirs.leaveQueue();
+  expect(await left).toMatchObject({ queue: "support", reason: "left" });
+});
+
 test("no route or event stream shows another tenant's call", async () => {
   const { daemon, acme, zenith, http } = await setUp();
   const [live, resumed] = [await daemon.rpc(TENANT_TOKENS.acme), await daemon.rpc(TENANT_TOKENS.acme)];
