@@ -53,6 +53,8 @@ export interface EventFields {
     result?: unknown;
     error?: { code: string; message: string };
   };
+  /** From the daemon, only after a request to its Telnyx API: a webhook of that API that no other event stands for. */
+  "telnyx.webhook": { uuid: string | null; name: string; payload: { [field: string]: unknown }; url?: string };
   "switch.up": { uuid: null; switch: string };
   "switch.down": { uuid: null; switch: string; reason: string };
 }

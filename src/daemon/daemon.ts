@@ -28,6 +28,7 @@ import { listenOn, renewCertificate, serverFor } from "./listener.js";
 import type { Services } from "./services.js";
 import { openSqliteStore } from "./store/sqlite.js";
 import { Switchboard } from "./switchboard.js";
+import { telnyxAdapter } from "./telnyx/index.js";
 import { freshToken, hashToken, type TenantConfigs, Tenants } from "./tenants.js";
 import { WebSocketGate } from "./websocket.js";
 
@@ -98,7 +99,8 @@ async function start(
   await calls.load();
 
   // Before the switch is connected, so that a new consumer misses none of the first events.
-  const deliveries = await startDeliveries({ store, tenants, logger }, destinations);
+  const telnyx = telnyxAdapter({ calls });
+  const deliveries = await startDeliveries({ store, tenants, logger }, destinations, { formatFor: telnyx.formatFor });
   onClose(() => deliveries.close());
   const commander = await openExchange(config, calls, localLimits(tenants, calls), logger);
   onClose(() => commander.close());
@@ -120,7 +122,7 @@ async function start(
   const webConsole = consoleParts({ ...services, defaults: config.defaults }, simulator);
   const app = httpApp(services, {
     v1: [deliveries.routes, webConsole.v1],
-    open: [webConsole.open],
+    open: [telnyx.serve(services), webConsole.open],
     openApiPaths: [deliveries.openApiPaths],
     deliveryStats: () => deliveries.stats(),
     sockets: () => gate.sockets,

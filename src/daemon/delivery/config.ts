@@ -26,6 +26,7 @@ const EVENT_TYPES = Object.keys({
   "queue.joined": true,
   "queue.left": true,
   "command.completed": true,
+  "telnyx.webhook": true,
   "switch.up": true,
   "switch.down": true,
 } satisfies { [type in EventType]: true });
@@ -78,7 +79,11 @@ export const webhookConfig = section({
   secret: z
     .string()
     .refine(isSecret, 'must be "whsec_" and 16 to 256 random bytes in base64, as from: openssl rand -base64 32'),
+  format: z.enum(["standard", "telnyx"]).optional(),
   ...policyKeys,
+}).refine(({ format, events }) => format !== "telnyx" || events === undefined, {
+  path: ["events"],
+  error: "cannot be used with format: telnyx, whose events have other names",
 });
 
 const label = z.string().regex(/^[a-z][a-z\d_-]{0,31}$/, "must be a name of up to 32 small letters, digits, _ and -");

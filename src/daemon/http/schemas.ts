@@ -42,6 +42,12 @@ const EVENT_FIELDS: { readonly [T in EventType]: { readonly [K in keyof EventFie
     result: z.unknown().optional(),
     error: z.object({ code: text, message: text, field: text.optional() }).optional(),
   },
+  "telnyx.webhook": {
+    uuid: z.string().nullable(),
+    name: z.string(),
+    payload: z.looseObject({}),
+    url: z.string().optional(),
+  },
   "switch.up": { uuid: z.null(), switch: text },
   "switch.down": { uuid: z.null(), switch: text, reason: text },
 };

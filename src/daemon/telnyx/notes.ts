@@ -1,0 +1,42 @@
+/** What the adapter keeps on a call. */
+export interface Notes {
+  readonly clientState: string;
+  readonly webhookUrl: string;
+  readonly connectionId: string;
+  /** The id of the call that began its session, if that is another. */
+  readonly sessionId: string;
+  /** It was dialled to be bridged. */
+  readonly bridging: boolean;
+  /** What becomes of it when its partner goes. */
+  readonly afterUnbridge: "hangup" | "park";
+  /** The call that it was last bridged to. Unlike `bridgedTo`, it is still there at the hangup. */
+  readonly partner: string | null;
+  /** The gather under way, with the audio of its prompts. */
+  readonly gather: { readonly id: string; readonly prompts: readonly Media[] } | null;
+}
+
+/** Audio: as our commands and events name it, and as the application did. */
+export interface Media {
+  readonly audio: string;
+  readonly named: { readonly media_url: string } | { readonly media_name: string };
+}
+
+type Stored = { readonly [key: string]: unknown };
+
+/** The number is the version of the stored form. */
+const PREFIX = "telnyx1.";
+
+/** Notes as a call stores them: a key each, so that two requests that change different ones cannot undo each other. */
+export function toNotes(notes: { readonly [K in keyof Notes]?: Notes[K] | undefined }): Stored {
+  const given = Object.entries(notes).filter(([, value]) => value !== undefined);
+  return Object.fromEntries(given.map(([key, value]) => [PREFIX + key, value]));
+}
+
+/** One note of a call or a journal entry. */
+export function noteOf<K extends keyof Notes>(
+  holder: { readonly notes?: Stored } | undefined,
+  key: K,
+): Notes[K] | undefined {
+  // Only toNotes writes under the prefix.
+  return holder?.notes?.[PREFIX + key] as Notes[K] | undefined;
+}

@@ -1,0 +1,3 @@
+import type { MakeExtension } from "../extension.js";
+
+export const queues: MakeExtension = () => ({});
