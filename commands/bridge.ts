@@ -1,9 +1,10 @@
-import { CallwireError } from "../src/errors.js";
+import { CallwireError, ignore } from "../src/errors.js";
 import * as wire from "../src/esl/wire.js";
 import { callId } from "../src/fields/text.js";
 import { defineCommand } from "../src/protocol/define-command.js";
 import { inspect, parkAfterBridge } from "../src/steps/inspect.js";
 import { Answer } from "./answer.js";
+import { Park } from "./park.js";
 
 /** Joins two calls, ending their audio and any bridge or conference they are in. When one leaves, the other parks. */
 export class Bridge extends defineCommand({
@@ -28,6 +29,8 @@ export class Bridge extends defineCommand({
 
     for (const leg of legs) if (!leg.answered) await line.run(new Answer({ uuid: leg.id }));
     await parkAfterBridge(line, uuid, other, ...legs.map((leg) => leg.partner));
+    // Otherwise a call that ends while the bridge is being made takes the first along.
+    await line.exchange(wire.api("uuid_setvar", uuid, "uuid_bridge_park_on_cancel", "true"));
     for (const leg of legs) line.otherCall(leg.id).expectFlush();
     const joined = [uuid, other].map((id) => line.until((event) => event.name === "CHANNEL_BRIDGE", id));
     // +OK comes some 40 ms before the calls are joined.
@@ -36,7 +39,11 @@ export class Bridge extends defineCommand({
       await Promise.all([inspect(line, uuid), inspect(line, other)]);
       throw new CallwireError("switch_error", `The switch refused bridge: ${reply.trim()}`);
     }
-    await Promise.all(joined);
+    await Promise.all(joined).catch(async (error: unknown) => {
+      // A second call whose partner ended first is left waiting for it, deaf to applications.
+      await line.run(new Park({ uuid: other })).catch(ignore);
+      throw error;
+    });
     for (const leg of legs) line.otherCall(leg.id).keypad.clear();
     return {};
   },

@@ -6,7 +6,9 @@ import { forbid } from "../src/protocol/confine.js";
 import { defineCommand } from "../src/protocol/define-command.js";
 import { confineRoom, isAction, readRoom, room } from "../src/steps/conference.js";
 import { inspect } from "../src/steps/inspect.js";
+import { leave } from "../src/steps/queue-stay.js";
 import { Park } from "./park.js";
+import { Stop } from "./stop.js";
 
 /** Puts a call in a room, after the audio already queued on it. The first call to join makes the room. */
 export class ConferenceJoin extends defineCommand({
@@ -32,6 +34,7 @@ export class ConferenceJoin extends defineCommand({
     const { partner, lastRoom } = await inspect(line, uuid);
     const inLastRoom = lastRoom !== undefined && (await readRoom(line, lastRoom))?.members.has(uuid);
     if (inLastRoom && lastRoom === room) return {};
+    await leave(line, uuid, () => line.run(new Stop({ uuid })));
     if (inLastRoom || partner) await line.run(new Park({ uuid }));
     // Without the module, the switch would hang the call up.
     if ((await line.request(wire.api("module_exists", "mod_conference"))) !== "true") {

@@ -10,7 +10,6 @@ import { leaveMark } from "../src/steps/queue-place.js";
 import { getRoll, readRoll, strike } from "../src/steps/queue-roll.js";
 import { cancelLimit, restartHoldAudio } from "../src/steps/queue-stay.js";
 import { Bridge } from "./bridge.js";
-import { Park } from "./park.js";
 import { Stop } from "./stop.js";
 
 /** Bridges an agent's call to the one that has waited longest. `other` is null if nobody is left to take. */
@@ -49,11 +48,10 @@ export class Dequeue extends defineCommand({
 /** False if the caller hung up first. */
 async function take(line: Line, agent: string, caller: string): Promise<boolean> {
   try {
-    // If one side ends while the bridge is being made, the switch parks the other only if it was named first.
     await line.run(new Bridge({ uuid: caller, other: agent }));
   } catch (error) {
     if (!hasCode(error, "no_such_call")) throw error;
-    if (!(await placeOf(line, caller))) return line.run(new Park({ uuid: agent })).then(() => false);
+    if (!(await placeOf(line, caller))) return inspect(line, agent).then(() => false);
     await line.run(new Stop({ uuid: caller })).then(() => restartHoldAudio(line, caller), ignore);
     throw error;
   }

@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { CallwireError } from "../src/errors.js";
+import { CallwireError, Declined } from "../src/errors.js";
 import { audio } from "../src/fields/media.js";
 import { callId, milliseconds } from "../src/fields/text.js";
 import { confineAudio } from "../src/protocol/confine.js";
@@ -7,7 +7,6 @@ import { defineCommand } from "../src/protocol/define-command.js";
 import { readRoom } from "../src/steps/conference.js";
 import { inspect } from "../src/steps/inspect.js";
 import { claimOf, confineQueue, MAX_QUEUE_SIZE, queue, release, survey, switchTime } from "../src/steps/queue.js";
-import { QueueFull } from "../src/steps/queue-full.js";
 import { changeRoll, getRoll, keepRoll, strike } from "../src/steps/queue-roll.js";
 import { join, leave, prepare, startHoldAudio } from "../src/steps/queue-stay.js";
 import { Park } from "./park.js";
@@ -52,7 +51,7 @@ export class Enqueue extends defineCommand({
     const position = roll.findIndex((entry) => entry.ticket === ticket) + 1;
     if (position === 0) {
       const message = `The queue is full: its size is ${roll.length}, and maxSize is ${maxSize}.`;
-      throw new QueueFull("overloaded", message, { field: "maxSize" });
+      throw new Declined("overloaded", message, { field: "maxSize" });
     }
     try {
       await keepRoll(line, queue);

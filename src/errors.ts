@@ -50,3 +50,6 @@ export function messageOf(error: unknown): string {
 
 /** For a promise whose failure is reported elsewhere, or no longer matters to anyone. */
 export function ignore(): void {}
+
+/** A running command's own finding that it has changed nothing, so that its code holds although it has sent requests. */
+export class Declined extends CallwireError {}

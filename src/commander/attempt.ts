@@ -1,4 +1,4 @@
-import { CallwireError, hasCode } from "../errors.js";
+import { CallwireError, Declined, hasCode } from "../errors.js";
 import { answerLost, neverSent } from "../esl/connection.js";
 import { type CommandDefaults, callOf } from "../protocol/command.js";
 import { nameOf } from "../protocol/define-command.js";
@@ -131,5 +131,5 @@ export class Attempt implements LineOwner {
 }
 
 function saysUnsent(error: unknown): error is CallwireError {
-  return hasCode(error, "unavailable") || hasCode(error, "overloaded");
+  return !(error instanceof Declined) && (hasCode(error, "unavailable") || hasCode(error, "overloaded"));
 }

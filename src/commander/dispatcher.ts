@@ -6,7 +6,6 @@ import type { Principal } from "../protocol/authorizable.js";
 import { Command, queueOf, type ResultOf, roomOf } from "../protocol/command.js";
 import { reveal } from "../protocol/confine.js";
 import { callsOf, nameOf } from "../protocol/define-command.js";
-import { keepQueueFull } from "../steps/queue-full.js";
 import { authorize } from "./authorize.js";
 import { Broadcast, type StreamOptions } from "./event-stream.js";
 import { logCommand } from "./log-command.js";
@@ -153,14 +152,9 @@ export abstract class Dispatcher {
     return this.#turns.reserve(existing);
   }
 
-  #perform(command: object, options: SendOptions, turn: Turn): Promise<unknown> {
-    const outcome = this.perform(command, options, turn);
-    return queueOf(command) === undefined ? outcome : outcome.catch(keepQueueFull);
-  }
-
   #through(command: object, options: SendOptions, reserved: Turn): Promise<unknown> {
     const chain = this.#middleware;
-    if (chain.length === 0) return this.#perform(command, options, reserved);
+    if (chain.length === 0) return this.perform(command, options, reserved);
     let unused: Turn | undefined = reserved;
     const step = async (index: number, current: object): Promise<unknown> => {
       const middleware = chain[index];
@@ -171,7 +165,7 @@ export abstract class Dispatcher {
       }
       const turn = unused ?? this.#reserve(current);
       unused = undefined;
-      return this.#perform(current, options, turn);
+      return this.perform(current, options, turn);
     };
     return step(0, command);
   }

@@ -58,8 +58,6 @@ export async function prepare(line: Line, uuid: string, audio: string | undefine
     [AUDIO]: audio && AUDIO_VERSION + audio,
     // Otherwise the * key ends a pass.
     playback_terminators: "none",
-    // Otherwise an agent who hangs up as the bridge is made takes the caller along.
-    uuid_bridge_park_on_cancel: "true",
     execute_on_pre_bridge_callwire_queue: `set ${leaveMark("bridged")}`,
   };
   const requests = Object.entries(variables).map(([name, value]) => api("uuid_setvar", uuid, name, value));

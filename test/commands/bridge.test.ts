@@ -1,3 +1,4 @@
+import { setTimeout as delay } from "node:timers/promises";
 import { Dial } from "callwire";
 import { expect, test } from "vitest";
 import { onRealSwitch, tone, useLab } from "../support/lab.js";
@@ -164,4 +165,19 @@ test("a muted party is not heard across a bridge", async () => {
   const muted = await listenFor("muted");
   expect([await talker.unmute(), await talker.unmute()]).toEqual([{}, {}]);
   if (onRealSwitch) expect([muted, await listenFor("unmuted")]).toEqual([0, 1]);
+});
+
+test.each([0, 1])("when leg %i ends while the bridge is being made, the other stays under control", async (index) => {
+  const rounds = [0, 2, 4, 8, 12, 18, 25, 32, 40, 50].map(async (offsetMs) => {
+    const legs = [await answered(), await answered()];
+    const bridging = legs[0].bridge(legs[1].uuid).catch((error) => expect(error.code).toBe("no_such_call"));
+    await delay(offsetMs);
+    const ended = lab.next("call.hangup", { uuid: legs[index].uuid });
+    await Promise.all([lab.api("uuid_kill", legs[index].uuid), bridging, ended]);
+    return legs[1 - index].play(tone(40), { timeoutMs: 3000 }).then(
+      ({ status }) => status,
+      ({ code }) => code,
+    );
+  });
+  expect(await Promise.all(rounds)).toEqual(Array(10).fill("completed"));
 });

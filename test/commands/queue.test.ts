@@ -206,3 +206,11 @@ test("a roll reads back as it was written, and one of another version is refused
   );
   expect(() => parseRoll("2,a:b")).toThrow(/cannot read/);
 });
+
+test("hold audio does not come back after a room", async () => {
+  const [queue, [call]] = [newQueue(), await several(1)];
+  await call.enqueue({ queue, audio });
+  await call.conferenceJoin(queue);
+  await call.conferenceLeave(queue);
+  await expectQuiet(call);
+});
