@@ -8,7 +8,7 @@ export interface Notes {
   /** It was dialled to be bridged. */
   readonly bridging: boolean;
   /** What becomes of it when its partner goes. */
-  readonly afterUnbridge: "hangup" | "park";
+  readonly afterUnbridge: "hangup" | "park" | null;
   /** The call that it was last bridged to. Unlike `bridgedTo`, it is still there at the hangup. */
   readonly partner: string | null;
   /** The gather under way, with the audio of its prompts. */

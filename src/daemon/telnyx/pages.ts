@@ -1,0 +1,18 @@
+import * as z from "zod";
+import type { Params } from "./params.js";
+
+/** The query of every list. */
+export const pageParams = {
+  "page[number]": z.coerce.number().int().min(1).default(1),
+  "page[size]": z.coerce.number().int().min(1).max(250).default(20),
+};
+
+/** One page of a list, and the `meta` by which the SDK asks for the next. */
+export function pageOf<T>(items: readonly T[], query: Params<typeof pageParams>): { data: T[]; meta: object } {
+  const { "page[number]": page_number, "page[size]": page_size } = query;
+  const total_pages = Math.max(1, Math.ceil(items.length / page_size));
+  return {
+    data: items.slice((page_number - 1) * page_size, page_number * page_size),
+    meta: { page_number, page_size, total_pages, total_results: items.length },
+  };
+}
