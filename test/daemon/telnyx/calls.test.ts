@@ -1,8 +1,10 @@
 import { writeFileSync } from "node:fs";
 import { expect, test, vi } from "vitest";
+import { startDaemon } from "../../support/daemon.js";
 import { tone, useLab } from "../../support/lab.js";
 import { base64, startTelnyx } from "../../support/telnyx.js";
-import { NUMBERS, TENANT_TOKENS } from "../../support/tenants.js";
+import { NUMBERS, TENANT_TOKENS, twoTenants } from "../../support/tenants.js";
+import { WEBHOOK_SECRET } from "../../support/webhook-receiver.js";
 
 vi.setConfig({ testTimeout: 15_000 });
 const lab = useLab();
@@ -269,4 +271,30 @@ test("the key, client_state, command_id and a bridge's terms outlast a restart",
   await t.client.calls.actions.bridge(a.id, { ...params, client_state: base64("ignored") });
   await lab.api("uuid_kill", b.caller);
   expect((await t.next("call.hangup", of(a.id))).client_state).toBe(base64("kept"));
+});
+
+test("a gather and audio that a stopping daemon leaves are reported as ended", async () => {
+  const t = await startTelnyx(lab, { data: `${lab.folder}/stopping` });
+  const { id } = await t.call();
+  await t.client.calls.actions.gather(id, { initial_timeout_millis: 60_000 });
+  await t.client.calls.actions.startPlayback(id, { audio_url: tone(20_000) });
+  await t.next("call.playback.started");
+  await t.restart();
+  expect((await t.next("call.gather.ended")).status).toBe("cancelled");
+  expect((await t.next("call.playback.ended")).status).toBe("unknown");
+});
+
+test("a bridge that was not made through this API still parks the remaining call", async () => {
+  const t = await startTelnyx(lab);
+  const [a, b] = [await t.call(), await t.call()];
+  await lab.commander.call(a.id).bridge({ other: b.id });
+  await lab.api("uuid_kill", b.caller);
+  await t.next("call.hangup", of(b.id));
+  await t.client.calls.actions.startPlayback(a.id, { audio_url: tone(200) });
+  expect((await t.next("call.playback.ended")).status).toBe("completed");
+});
+
+test("a filter of our event types is refused beside Telnyx's format", async () => {
+  const webhook = { url: "http://127.0.0.1/", secret: WEBHOOK_SECRET, format: "telnyx", events: ["call.*"] };
+  await expect(startDaemon(lab, { tenants: twoTenants(lab, { webhook }) })).rejects.toThrow(/events.*format: telnyx/);
 });
