@@ -4,6 +4,7 @@ export { Bridge } from "./bridge.js";
 export { ConferenceEnd } from "./conference-end.js";
 export { ConferenceJoin } from "./conference-join.js";
 export { ConferenceLeave } from "./conference-leave.js";
+export { ConferenceLimit } from "./conference-limit.js";
 export { ConferenceMute } from "./conference-mute.js";
 export { ConferencePlay } from "./conference-play.js";
 export { ConferenceRecord } from "./conference-record.js";

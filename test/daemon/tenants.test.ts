@@ -39,6 +39,7 @@ const REACH = {
   newCall: ["dial"],
   room: [
     "conference_end",
+    "conference_limit",
     "conference_play",
     "conference_speak",
     "conference_stop",
