@@ -39,9 +39,35 @@ test("replies and webhooks, as sent, have the package's types", { timeout: 60_00
   await calls.actions.refer(referred.id, { sip_address: t.sip("answer") });
   await t.next("call.hangup", { call_control_id: referred.id });
 
+  const { conferences, queues } = t.client;
+  const [host, guest] = [(await t.call()).id, (await t.call()).id];
+  check("Telnyx.Calls.ActionEnqueueResponse", await calls.actions.enqueue(guest, { queue_name: "typed" }));
+  check("Telnyx.QueueRetrieveResponse", await queues.retrieve("typed"));
+  check("Telnyx.Queues.CallRetrieveResponse", await queues.calls.retrieve(guest, { queue_name: "typed" }));
+  check("Telnyx.Calls.ActionLeaveQueueResponse", await calls.actions.leaveQueue(guest, {}));
+  const made = await conferences.create({ call_control_id: host, name: "typed" });
+  const room = made.data.id;
+  check("Telnyx.ConferenceCreateResponse", made);
+  const joining = { call_control_id: guest, end_conference_on_exit: true };
+  check("Telnyx.Conferences.ActionJoinResponse", await conferences.actions.join(room, joining));
+  check("Telnyx.ConferenceListParticipantsResponse[]", (await conferences.listParticipants(room)).data);
+  await conferences.actions.recordStart(room, { format: "wav" });
+  for (const call_control_ids of [[], [guest]]) {
+    await conferences.actions.play(room, { audio_url: tone(40), call_control_ids });
+    await conferences.actions.speak(room, { payload: "Hi", voice: "male", call_control_ids });
+  }
+  await Promise.all([t.next("conference.speak.ended"), t.next("conference.participant.speak.ended")]);
+  await conferences.actions.leave(room, { call_control_id: guest });
+  await Promise.all([t.next("conference.ended"), t.next("conference.participant.left")]);
+  check("Telnyx.ConferenceRetrieveResponse", await conferences.retrieve(room));
+
   for (const { payload, ...event } of t.events) {
-    const name = event.event_type.replace(/(?:^|\.)(\w)/g, (_, letter) => letter.toUpperCase());
+    const name = event.event_type
+      .replace("dequeued", "left.queue")
+      .replace(/(?:^|\.)(\w)/g, (_, letter) => letter.toUpperCase());
     const typed = Object.entries(payload).filter(([field]) => !EXTRA[event.event_type]?.includes(field));
+    // Most conference events are typed with the time in the payload alone. We send it in the envelope too.
+    if (/^conference\.(?!participant\.(joined|left))/.test(event.event_type)) delete event.occurred_at;
     check(`Telnyx.${name}WebhookEvent`, { data: { ...event, payload: Object.fromEntries(typed) } });
   }
   // Where the package resolves, and git does not look.
