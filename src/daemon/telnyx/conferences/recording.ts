@@ -1,9 +1,13 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { ConferenceRecord, ConferenceRecordStop } from "../../../../commands/index.js";
 import { hasCode } from "../../../errors.js";
 import { explain } from "../context.js";
 import { TelnyxFault } from "../faults.js";
 import { findRecording, planRecording, type Recording, savedFields } from "../recordings.js";
 import type { Meeting } from "./meeting.js";
+
+/** The switch closes an emptied room's file a frame after the last call has left, and no event of ours says when. */
+const CLOSING_MS = 500;
 
 /** Starts the conference's one recording. */
 export async function startRecording(meeting: Meeting, format: Recording["format"], name?: string): Promise<void> {
@@ -32,11 +36,12 @@ export async function saveRecording(meeting: Meeting, why: "asked" | "room endin
 
   const { durationMs } = await context
     .send(new ConferenceRecordStop({ room, output: recording.output }))
-    .catch((error: unknown) => {
+    .catch(async (error: unknown) => {
       // A room that empties closes its recording itself.
       const closed = hasCode(error, "switch_error") || hasCode(error, "media_error");
       if (!closed && why === "asked") throw error;
-      return { durationMs: Date.now() - Date.parse(taping.startedAt) };
+      await sleep(CLOSING_MS);
+      return { durationMs: Math.max(0, Date.now() - CLOSING_MS - Date.parse(taping.startedAt)) };
     });
   if (!(await records.announced.create(recording.id, { version: 1 }))) return true;
   await records.tapings.delete(conference.id);
