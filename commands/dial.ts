@@ -12,11 +12,13 @@ export class Dial extends defineCommand({
   summary: "Place a call, and wait until it is answered or fails.",
   fields: {
     ...dialOptions,
+    near: callId.optional().describe("Of several switches, use this call's, so that the two can be joined"),
     uuid: callId.default(() => crypto.randomUUID()).describe("The new call's id; random if unset"),
   },
   result: dialResult,
   example: { to: "+15550100", gateway: "carrier" },
   creates: "uuid",
+  otherCalls: ["near"],
   log: ["to", "from", "gateway", "profile", "timeoutMs", "timeLimitMs"],
   authorize: confineDial,
 

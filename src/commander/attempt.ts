@@ -1,6 +1,6 @@
 import { CallwireError, Declined, hasCode } from "../errors.js";
 import { answerLost, neverSent } from "../esl/connection.js";
-import { type CommandDefaults, callOf } from "../protocol/command.js";
+import type { CommandDefaults } from "../protocol/command.js";
 import { nameOf } from "../protocol/define-command.js";
 import { ActiveLine, type LineOwner } from "./active-line.js";
 import type { SendOptions } from "./dispatcher.js";
@@ -14,12 +14,21 @@ const RECONNECT_WAIT_MS = 1000;
 /** How long a command that timed out may go on stopping its work. */
 const WIND_DOWN_MS = 2000;
 
+/** Where a command goes. */
+export interface Target {
+  /** Whether its call was known to be up when it was sent. */
+  readonly wasUp: boolean;
+  /** Asked when its turn comes, since the command before it may be the one that makes the call. */
+  choose(): Switch | Promise<Switch>;
+}
+
 /** One `send` to a switch, from waiting for its turn until it has settled: once, whichever of its endings comes first. */
 export class Attempt implements LineOwner {
   readonly result: Promise<unknown>;
   readonly wasUp: boolean;
   readonly #command: object;
-  readonly #switch: Switch;
+  readonly #choose: () => Switch | Promise<Switch>;
+  #switch: Switch | undefined;
   readonly #defaults: CommandDefaults | undefined;
   readonly #turn: Turn;
   readonly #signal: AbortSignal | undefined;
@@ -34,7 +43,7 @@ export class Attempt implements LineOwner {
 
   constructor(
     command: object,
-    target: Switch,
+    target: Target,
     defaults: CommandDefaults | undefined,
     options: SendOptions,
     turn: Turn,
@@ -43,9 +52,9 @@ export class Attempt implements LineOwner {
       this.#resolve = resolve;
       this.#reject = reject;
     });
-    this.wasUp = target.isLive(callOf(command));
+    this.wasUp = target.wasUp;
     this.#command = command;
-    this.#switch = target;
+    this.#choose = target.choose;
     this.#defaults = defaults;
     this.#turn = turn;
     // One that has timed out can still take steps while it winds down, and the call's next command must follow those.
@@ -55,7 +64,7 @@ export class Attempt implements LineOwner {
     if (timeoutMs !== undefined) this.#timeout = setTimeout(() => this.#expire(timeoutMs), timeoutMs);
     this.#signal?.addEventListener("abort", this.#abort);
     if (this.#signal?.aborted) this.#abort();
-    else turn.whenReady(() => this.#begin());
+    else turn.whenReady(() => this.#route());
     if (!this.#over) this.#limit ??= setTimeout(() => this.#expire(TURN_LIMIT_MS), TURN_LIMIT_MS);
   }
 
@@ -68,8 +77,21 @@ export class Attempt implements LineOwner {
     this.#turn.release();
   }
 
-  #begin(): void {
-    const target = this.#switch;
+  #route(): void {
+    try {
+      const chosen = this.#choose();
+      if (!(chosen instanceof Promise)) return this.#begin(chosen);
+      chosen.then(
+        (target) => this.#over || this.#begin(target),
+        (error: unknown) => this.#fail(error),
+      );
+    } catch (error) {
+      this.#fail(error);
+    }
+  }
+
+  #begin(target: Switch): void {
+    this.#switch = target;
     target.watchers.add(this.#watch);
     clearTimeout(this.#limit);
     if (target.trunk === undefined) {
@@ -97,7 +119,7 @@ export class Attempt implements LineOwner {
 
   readonly #watch = (lost: Error | undefined): void => {
     if (lost) this.#fail(this.#sent ? answerLost(lost) : neverSent(lost));
-    else if (this.#line === undefined) this.#begin();
+    else if (this.#switch && this.#line === undefined) this.#begin(this.#switch);
   };
 
   readonly #abort = (): void => {
@@ -124,7 +146,7 @@ export class Attempt implements LineOwner {
     this.#over = true;
     clearTimeout(this.#timeout);
     this.#signal?.removeEventListener("abort", this.#abort);
-    this.#switch.watchers.delete(this.#watch);
+    this.#switch?.watchers.delete(this.#watch);
     this.#line?.close();
     this.yieldTurn();
   }

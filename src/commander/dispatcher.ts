@@ -21,6 +21,8 @@ export interface SendOptions {
   readonly timeoutMs?: number | undefined;
   /** On whose behalf. Without one, anything may be sent. */
   readonly principal?: Principal | undefined;
+  /** Of several switches connected directly, the `host:port` of the one to send it to. For `Api`, mostly. */
+  readonly switch?: string | undefined;
 }
 
 /** A command that has been authorized, on its way to the switch. */

@@ -113,6 +113,22 @@ export class Switch implements LinkListener, CallHost {
     }
   }
 
+  knows(uuid: string): boolean {
+    return this.#calls.has(uuid);
+  }
+
+  async has(uuid: string): Promise<boolean> {
+    return (await this.ask(api("uuid_exists", uuid))) === "true";
+  }
+
+  /** Counts the calls that were up before it connected as its own, without announcing them. */
+  async adopt(): Promise<void> {
+    const adopting = (await this.liveCalls()).map(async ({ uuid }) => {
+      if ((await this.has(uuid)) && !this.#ended.has(uuid)) this.#stateOf(uuid).live = true;
+    });
+    await Promise.allSettled(adopting);
+  }
+
   emit(body: EventBody): void {
     this.#options.events.publish(stamp(body, this.newId(), this.clock.now()));
   }

@@ -33,6 +33,8 @@ export interface ConnectionHandlers {
 /** Requests written to one socket and not yet answered. The rest wait here, where they can still be withdrawn. */
 export const MAX_IN_FLIGHT = 128;
 
+const FENCED = "this process no longer holds the switch";
+
 /** What a reply says. */
 export function replyText(reply: Frame): string {
   return reply.type === "api/response" ? reply.body.toString() : (headerIn(reply.head, "Reply-Text") ?? "");
@@ -45,6 +47,7 @@ export function replyText(reply: Frame): string {
 export class Connection {
   handlers: ConnectionHandlers = {};
   readonly #socket: Socket;
+  readonly #fence: (() => boolean) | undefined;
   /** Bounded by the Commander's limit on unsettled commands. */
   readonly #unsent = new Queue<Request>();
   readonly #awaiting = new Queue<Request>();
@@ -53,7 +56,9 @@ export class Connection {
   #heard = 0;
   #closedBy: Error | undefined;
 
-  constructor(socket: Socket) {
+  /** `fence` is read before each write and each frame. Once it is false the connection closes instead. */
+  constructor(socket: Socket, fence?: () => boolean) {
+    this.#fence = fence;
     this.#socket = socket.setNoDelay(true).setKeepAlive(true, 10_000);
     const parser = new FrameParser((frame) => this.#receive(frame));
     socket.on("data", (chunk: Buffer) => {
@@ -103,7 +108,7 @@ export class Connection {
 
   /** Makes the switch look for events now, not at its next 20 ms poll. Requests are written whole, so it splits none. */
   wake(): void {
-    if (!this.#closedBy && this.#socket.writableLength === 0) this.#socket.write("\n");
+    if (this.#usable() && this.#socket.writableLength === 0) this.#socket.write("\n");
   }
 
   close(reason: Error): void {
@@ -128,7 +133,7 @@ export class Connection {
   }
 
   #flush(): void {
-    if (this.#socket.writableNeedDrain) return;
+    if (!this.#usable() || this.#socket.writableNeedDrain) return;
     let batch = "";
     while (this.#awaiting.length < MAX_IN_FLIGHT) {
       const request = this.#unsent.shift();
@@ -145,8 +150,13 @@ export class Connection {
     if (batch !== "") this.#socket.write(batch);
   }
 
+  #usable(): boolean {
+    if (this.#fence?.() === false) this.close(new Error(FENCED));
+    return this.#closedBy === undefined;
+  }
+
   #receive(frame: Frame): void {
-    if (this.#closedBy) return;
+    if (!this.#usable()) return;
     // A denied `api` is answered as a command/reply, so both kinds share one queue.
     if (frame.type === "api/response" || frame.type === "command/reply") {
       const request = this.#awaiting.shift();

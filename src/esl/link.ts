@@ -22,6 +22,8 @@ export interface Link {
   readonly reconnects: boolean;
   /** Resolves once the link is first up. */
   open(listener: LinkListener): Promise<void>;
+  /** Keeps trying, after `open` has failed. */
+  retry?(listener: LinkListener, reason: Error): void;
   /** Asks for the events of a call or room. Only a link that filters events needs telling. */
   follow?(header: string, value: string): void;
   close(): void;
@@ -36,6 +38,8 @@ export interface LinkOptions {
   readonly wake: boolean;
   /** Keep trying when the first attempt fails too. */
   readonly persist: boolean;
+  /** Once false, the link closes for good. */
+  readonly fence?: (() => boolean) | undefined;
 }
 
 const FIRST_RETRY_MS = 100;
@@ -63,6 +67,10 @@ export class InboundLink implements Link {
     else await this.#connect(listener);
   }
 
+  retry(listener: LinkListener, reason: Error): void {
+    this.#lost(listener, reason, 1);
+  }
+
   close(): void {
     this.#closing.abort();
     clearTimeout(this.#retry);
@@ -70,6 +78,7 @@ export class InboundLink implements Link {
   }
 
   async #attempt(listener: LinkListener, failures: number): Promise<void> {
+    if (this.#options.fence?.() === false) return;
     try {
       await this.#connect(listener);
     } catch (error) {
@@ -79,6 +88,7 @@ export class InboundLink implements Link {
 
   #lost(listener: LinkListener, reason: Error, failures: number): void {
     this.#trunk = undefined;
+    if (this.#options.fence?.() === false) this.#closing.abort();
     listener.onDown(reason, this.#closing.signal.aborted);
     if (this.#closing.signal.aborted) return;
     const delay = backoff(failures, FIRST_RETRY_MS, LONGEST_RETRY_MS);
@@ -94,7 +104,7 @@ export class InboundLink implements Link {
       for (const connection of opened) connection.close(failure);
     };
     const open = async (): Promise<Connection> => {
-      const connection = await logIn(this.#address, connectTimeoutMs, this.#closing.signal);
+      const connection = await logIn(this.#address, connectTimeoutMs, this.#closing.signal, this.#options.fence);
       connection.handlers = { onClose: abandon };
       opened.push(connection);
       if (failure) connection.close(failure);

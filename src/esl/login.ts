@@ -6,10 +6,15 @@ import { Connection, replyText } from "./connection.js";
 const GREETING = "Content-Type: ";
 
 /** Opens a socket and logs in. Each way of failing has its own message, which names the fix. */
-export function logIn(address: SwitchAddress, timeoutMs: number, signal: AbortSignal): Promise<Connection> {
+export function logIn(
+  address: SwitchAddress,
+  timeoutMs: number,
+  signal: AbortSignal,
+  fence?: () => boolean,
+): Promise<Connection> {
   const { host, port, label } = address;
   const socket = connect({ host, port });
-  const connection = new Connection(socket);
+  const connection = new Connection(socket, fence);
   const unavailable = (message: string, cause?: Error): CallwireError =>
     new CallwireError("unavailable", message, { cause });
   const notASwitch = (sign: string): CallwireError =>

@@ -21,8 +21,8 @@ export interface Commander extends Pick<Dispatcher, "send" | "events" | "onEvent
 export class SocketCommander extends SocketDispatcher implements Commander {
   readonly #router = new CallRouter(this);
 
-  /** Connects to `esl://:password@host:port`. */
-  static async connect(url: string, options: SocketOptions = {}): Promise<SocketCommander> {
+  /** Connects to `esl://:password@host:port`, or to several. */
+  static async connect(url: string | readonly string[], options: SocketOptions = {}): Promise<SocketCommander> {
     return new SocketCommander(url, options).open();
   }
 
@@ -55,11 +55,14 @@ export class RemoteCommander extends RemoteDispatcher implements Commander {
 
 /** Connects to a daemon, at `ws://host:port/v1/ws`. */
 export function connect(url: string, options: RemoteOptions): Promise<RemoteCommander>;
-/** Connects to a switch, at `esl://:password@host:port`. */
-export function connect(url: string, options?: SocketOptions): Promise<SocketCommander>;
-export function connect(url: string, options: SocketOptions & { token?: string } = {}): Promise<Commander> {
+/** Connects to a switch, at `esl://:password@host:port`, or to several. */
+export function connect(url: string | readonly string[], options?: SocketOptions): Promise<SocketCommander>;
+export function connect(
+  url: string | readonly string[],
+  options: SocketOptions & { token?: string } = {},
+): Promise<Commander> {
   const { token } = options;
   // A token never falls through to a switch, where the limits that it stands for would not hold.
-  if (token === undefined && !/^\s*wss?:/i.test(url)) return SocketCommander.connect(url, options);
-  return RemoteCommander.connect(url, { ...options, token: token ?? "" });
+  if (token === undefined && !/^\s*wss?:/i.test(String(url))) return SocketCommander.connect(url, options);
+  return RemoteCommander.connect(String(url), { ...options, token: token ?? "" });
 }

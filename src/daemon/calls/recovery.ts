@@ -111,12 +111,17 @@ export class Recovery {
   /** Publishes what was missed of a call; false if it is gone. The switch's list lags, so the call itself is asked. */
   async #takeUp(uuid: string, listed: LiveCall | undefined): Promise<boolean> {
     if (this.#dialling.has(uuid) || this.#calls.find(uuid)?.state === "ended") return true;
+    // A call on a switch that is down is looked at when that switch is back.
+    const at = this.#commander.switchOf(uuid);
+    if (this.#commander.switches().some((status) => status.switch === at && !status.up)) return true;
     let partner: string | null;
     try {
       ({ value: partner } = await this.#commander.send(new GetVariable({ uuid, name: "bridge_to" })));
     } catch (error) {
       // An id that no command can name is not a call of ours.
       if (hasCode(error, "no_such_call") || hasCode(error, "invalid_command")) return false;
+      if (hasCode(error, "unavailable") && this.#reachable && this.#commander.switches().some(({ up }) => !up))
+        return true;
       throw error;
     }
     if (this.#calls.find(uuid)?.state === "ended") return true;
