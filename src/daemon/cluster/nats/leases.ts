@@ -1,0 +1,119 @@
+import { randomUUID } from "node:crypto";
+import type { KvWatchEntry } from "@nats-io/kv";
+import { ignore, messageOf } from "../../../errors.js";
+import type { Logger } from "../../../log.js";
+import type { Holding, Leases } from "../leases.js";
+import type { Nats } from "./connect.js";
+import { HeldLease, VALID_MS } from "./held-lease.js";
+import { ask, refusedAs } from "./requests.js";
+import { openKv } from "./streams.js";
+import { fromToken, toToken } from "./tokens.js";
+
+const TTL_MS = 3000;
+/** A little after NATS drops it, so that whoever hears of a lapse finds the lease free. */
+const LAPSE_MS = TTL_MS + 150;
+const RETRY_MS = 250;
+const OPEN_MS = 10_000;
+
+/** Opens the cluster's leases. `tryAcquire` gives undefined while NATS is away, and for 2 s after it is back. */
+export async function openLeases(nats: Nats, logger: Logger): Promise<Leases> {
+  const open = () => openKv(nats, "leases", TTL_MS);
+  const { kv } = await ask(nats, open, OPEN_MS);
+  const held = new Set<HeldLease>();
+  /** One entry for each lease renewed within LAPSE_MS. */
+  const heard = new Map<string, { holding: Holding<unknown>; timer: NodeJS.Timeout }>();
+  const listeners = new Set<(key: string) => void>();
+  let watching = new AbortController();
+  let quietUntil = 0;
+  let closed = false;
+
+  function note(key: string, holding: Holding<unknown> | undefined): void {
+    const before = heard.get(key);
+    clearTimeout(before?.timer);
+    if (holding === undefined) heard.delete(key);
+    else heard.set(key, { holding, timer: setTimeout(() => note(key, undefined), LAPSE_MS).unref() });
+    if (before?.holding.tenure === holding?.tenure) return;
+    for (const listener of [...listeners]) {
+      try {
+        listener(key);
+      } catch (error) {
+        logger.error({ err: error, lease: key }, "a listener to leases failed");
+      }
+    }
+  }
+
+  async function hear(entries: AsyncIterable<KvWatchEntry>, signal: AbortSignal): Promise<void> {
+    for await (const entry of entries) {
+      if (signal.aborted) return;
+      note(fromToken(entry.key), entry.operation === "PUT" ? entry.json<Holding<unknown>>() : undefined);
+    }
+  }
+
+  /** The client's own watch takes many seconds to notice that a restart has ended it, so each connection gets one. */
+  async function watch(): Promise<void> {
+    watching.abort();
+    watching = new AbortController();
+    const { signal } = watching;
+    const again = (error?: unknown): void => {
+      if (signal.aborted) return;
+      logger.debug({ reason: messageOf(error) }, "the watch on leases ended");
+      setTimeout(() => signal.aborted || watch(), RETRY_MS).unref();
+    };
+    try {
+      // NATS may have come back without the bucket.
+      await open();
+      const entries = await kv.watch();
+      if (signal.aborted) return entries.stop();
+      signal.addEventListener("abort", () => entries.stop());
+      hear(entries, signal).then(again, again);
+    } catch (error) {
+      again(error);
+    }
+  }
+
+  function deafen(): void {
+    watching.abort();
+    for (const key of [...heard.keys()]) note(key, undefined);
+  }
+
+  const unlisten = nats.onStatus((up) => {
+    if (!up) return deafen();
+    // A server that lost its latest writes would give away a lease whose holder still counts it valid.
+    quietUntil = performance.now() + VALID_MS;
+    void watch();
+  });
+  await watch();
+  await nats.connection.flush().catch(ignore);
+
+  return {
+    async tryAcquire(name, status) {
+      const sentAt = performance.now();
+      if (closed || !nats.up || sentAt < quietUntil) return undefined;
+      const [key, tenure] = [toToken(name), randomUUID()];
+      const value = JSON.stringify({ tenure, status: status() });
+      const revision = await kv.create(key, value).catch((error: unknown) => {
+        if (refusedAs(error, "wrongRevision")) return;
+        logger.debug({ lease: name, reason: messageOf(error) }, "a lease could not be asked for");
+      });
+      if (revision === undefined) return undefined;
+      const lease = new HeldLease({ nats, kv, logger, key, tenure, status }, revision, sentAt);
+      if (closed || !lease.valid) return lease.release().then(() => undefined);
+      held.add(lease);
+      void lease.lost.then(() => lease.release()).then(() => held.delete(lease));
+      return lease;
+    },
+    // The cast: a lease's status is what its holders publish.
+    holder: <Status>(key: string) => heard.get(key)?.holding as Holding<Status> | undefined,
+    onChange(listener) {
+      listeners.add(listener);
+      return () => void listeners.delete(listener);
+    },
+    async close() {
+      closed = true;
+      unlisten();
+      listeners.clear();
+      deafen();
+      await Promise.all([...held].map((lease) => lease.release()));
+    },
+  };
+}

@@ -1,0 +1,44 @@
+import { JetStreamApiError } from "@nats-io/jetstream";
+import { CallwireError, messageOf } from "../../../errors.js";
+import type { Nats } from "./connect.js";
+
+/** How long NATS gets to answer. */
+export const ANSWER_MS = 1800;
+export const OUT_OF_REACH = "NATS is out of reach";
+
+const API_CODES = {
+  noConsumer: [10014],
+  noMessage: [10037],
+  noStream: [10059],
+  wrongRevision: [10071, 10164],
+};
+
+/** Whether JetStream answered, and refused for this reason. */
+export function refusedAs(error: unknown, reason: keyof typeof API_CODES): boolean {
+  return error instanceof JetStreamApiError && API_CODES[reason].includes(error.code);
+}
+
+export function unavailable(reason: string): CallwireError {
+  return new CallwireError("unavailable", `The daemon's store cannot be used: ${reason}. Try again later.`);
+}
+
+/** Runs `work`, which talks to NATS. Any failure is `unavailable`: at once if NATS is known to be away. */
+export function ask<T>(nats: Nats, work: () => Promise<T>, withinMs = ANSWER_MS): Promise<T> {
+  if (!nats.up) return Promise.reject(unavailable(OUT_OF_REACH));
+  return new Promise<T>((resolve, reject) => {
+    const fail = (error: unknown): void => {
+      settle();
+      reject(error instanceof CallwireError ? error : unavailable(`NATS failed (${messageOf(error)})`));
+    };
+    const timer = setTimeout(() => fail(unavailable("NATS does not answer")), withinMs);
+    const unlisten = nats.onStatus(() => fail(unavailable(OUT_OF_REACH)));
+    const settle = (): void => {
+      clearTimeout(timer);
+      unlisten();
+    };
+    work().then((result) => {
+      settle();
+      resolve(result);
+    }, fail);
+  });
+}
