@@ -1,23 +1,36 @@
 import * as z from "zod";
-import { ignore } from "../src/errors.js";
+import { ignore, noSuchCall } from "../src/errors.js";
 import * as wire from "../src/esl/wire.js";
 import { callId } from "../src/fields/text.js";
 import { defineCommand } from "../src/protocol/define-command.js";
-import { STOP_MARK } from "../src/steps/playing.js";
+import { STOP_AUDIO_MARK, STOP_MARK } from "../src/steps/playing.js";
 
 /** Stops the call's audio and any `Gather`, whoever started them. They resolve as `stopped`. */
 export class Stop extends defineCommand({
   name: "stop",
   summary: "Stop the audio on a call, and any gather.",
-  fields: { uuid: callId, all: z.boolean().default(true).describe("Also drop the audio that is queued") },
+  fields: {
+    uuid: callId,
+    all: z.boolean().default(true).describe("Also drop the audio that is queued"),
+    only: z
+      .enum(["audio", "gather"])
+      .optional()
+      .describe("audio spares a gather that is past its prompt; gather ends only those of this Commander or daemon"),
+  },
   result: {},
   example: { uuid: "3f2b8c1e" },
-  log: ["all"],
+  log: ["all", "only"],
   authorize: "owner",
 
-  render: ({ uuid, all }) => wire.api("uuid_break", uuid, all ? "all" : undefined),
+  render: ({ uuid, all, only }) =>
+    only === "gather" ? wire.api("uuid_exists", uuid) : wire.api("uuid_break", uuid, all ? "all" : undefined),
 
-  async run({ uuid, all }, line) {
+  async run({ uuid, all, only }, line) {
+    if (only === "gather") {
+      line.call.cancelKeyWaits();
+      if ((await line.request()) === "false") throw noSuchCall(uuid);
+      return {};
+    }
     const current = all ? undefined : line.call.stopCurrent();
     if (current) return current.then(() => ({}));
 
@@ -29,7 +42,9 @@ export class Stop extends defineCommand({
     const oneEnded = all ? [] : [line.until((event) => event.name === "CHANNEL_EXECUTE_COMPLETE")];
     await line.request();
     // The switch reports nothing of what it dropped. Once this mark has run, all that was before it is gone.
-    const marked = line.execute(wire.execute(line.context, uuid, "eval", STOP_MARK), { keepTurn: true });
+    const marked = line.execute(wire.execute(line.context, uuid, "eval", only ? STOP_AUDIO_MARK : STOP_MARK), {
+      keepTurn: true,
+    });
     await Promise.race([...marked, ...oneEnded]);
     return {};
   },

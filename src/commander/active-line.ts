@@ -229,11 +229,13 @@ export class ActiveLine implements Line, Requester {
     return cancel;
   }
 
-  awaitKeys({ secret = false } = {}): void {
+  awaitKeys({ secret = false, onCancel = ignore } = {}): void {
     const { call } = this;
+    call.keypad.waits.add(onCancel);
     if (secret) call.secrets = Math.max(call.secrets, 0) + 1;
     const release = this.#switch.trunk?.waker?.hold();
     this.#untilClosed(() => {
+      call.keypad.waits.delete(onCancel);
       if (secret) call.secrets--;
       release?.();
     });

@@ -101,6 +101,10 @@ export class CallState implements CallMemory, Lane {
     this.#scheduled = undefined;
   }
 
+  cancelKeyWaits(): void {
+    for (const cancel of [...this.keypad.waits]) cancel();
+  }
+
   expectFlush(): void {
     this.#apps?.expectFlush();
   }

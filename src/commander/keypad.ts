@@ -7,6 +7,8 @@ const SKIP_WINDOW_MS = 2000;
 
 /** The keys pressed on one call that no command has taken. */
 export class KeyBuffer implements Keypad {
+  /** One per running command that waits for keys: the function that ends its wait. */
+  readonly waits = new Set<() => void>();
   readonly #clock: Clock;
   #keys = "";
   #skip: { key: string; until: number } | undefined;

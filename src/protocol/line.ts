@@ -43,6 +43,8 @@ export interface CallMemory {
    * replaces what was scheduled under `key`; with no `ms`, by nothing. The switch's own timers count whole seconds.
    */
   schedule(key: string, ms: number | undefined, wire: string): void;
+  /** Ends the waits for keys that this Commander's commands have on the call. */
+  cancelKeyWaits(): void;
   /** Marks all this Commander's audio on the call as stopped, ahead of a `uuid_break all`. */
   expectFlush(): void;
   /** Stops this Commander's current audio; undefined if it has none. */
@@ -92,7 +94,7 @@ export interface Line {
   /** Sets a timer, and returns the function that cancels it. */
   after(ms: number, run: () => void): () => void;
   /** Has key presses delivered without delay. With `secret`, they reach no event stream. */
-  awaitKeys(options?: { secret?: boolean }): void;
+  awaitKeys(options?: { secret?: boolean; onCancel?: () => void }): void;
   /** Publishes an event. */
   emit(event: EventBody): void;
   /** Lets the call's next command start, and lifts the 10 s limit. */

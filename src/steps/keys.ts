@@ -17,12 +17,12 @@ export class KeyWatch {
 
   constructor(line: Line, options: { secret?: boolean } = {}) {
     this.#line = line;
-    line.awaitKeys(options);
+    line.awaitKeys({ ...options, onCancel: () => this.interrupt("stopped") });
     line.onStop(() => this.interrupt("stopped"));
     line.on((event) => {
       if (event.name === "DTMF") this.#wake?.();
       else if (event.name === "CHANNEL_HANGUP_COMPLETE") this.interrupt("hangup");
-      else if (isStop(event)) this.interrupt("stopped");
+      else if (isStop(event, "gather")) this.interrupt("stopped");
     });
   }
 

@@ -39,9 +39,13 @@ export function piecesOf(audio: string | readonly string[], loops: number | "for
 /** The argument of the `eval` application that ends every `Stop`, so that all clients of the switch learn of it. */
 export const STOP_MARK = "callwire-stop";
 
-/** Whether the event says that a `Stop`, from any client, has taken effect on the call. */
-export function isStop(event: SwitchEvent): boolean {
-  return event.name === "CHANNEL_EXECUTE_COMPLETE" && event.get("Application-Data") === STOP_MARK;
+/** The same, for a `Stop` that is for audio only. */
+export const STOP_AUDIO_MARK = "callwire-stop-audio";
+
+/** Whether the event says that a `Stop`, from any client, has taken effect on the call's audio or gather. */
+export function isStop(event: SwitchEvent, of: "audio" | "gather" = "audio"): boolean {
+  const mark = event.name === "CHANNEL_EXECUTE_COMPLETE" && event.get("Application-Data");
+  return mark === STOP_MARK || (of === "audio" && mark === STOP_AUDIO_MARK);
 }
 
 /** Runs a command whose wire string is one or more `playback` applications. `failure` words a piece that will not play. */

@@ -144,3 +144,20 @@ test("speech with no working engine is an error", async () => {
     code: "media_error",
   });
 });
+
+test("Stop can be for the audio only, or for the gather only", async () => {
+  const { uuid } = await lab.call();
+  const call = lab.commander.call(uuid);
+  const [music, { result }] = [
+    call.play({ audio: tone(60), loops: "forever" }),
+    await gathering(uuid, { max: 1, firstDigitMs: 600_000 }),
+  ];
+  await call.stop({ only: "audio" });
+  await lab.press(uuid, "4");
+  expect([await music, await result]).toEqual([{ status: "stopped" }, { digits: "4", status: "valid" }]);
+
+  const [notice, gather] = [call.play(tone(500)), call.gather({ audio: tone(20_000) })];
+  await call.stop({ only: "gather" });
+  expect([await gather, await notice]).toEqual([{ digits: "", status: "stopped" }, { status: "completed" }]);
+  expect(await call.play(tone(40))).toEqual({ status: "completed" });
+});

@@ -38,9 +38,9 @@ async function activeGather({ services, call }: CallContext): Promise<Notes["gat
   return noteOf(await services.calls.lookUp(call.uuid), "gather");
 }
 
-/** By way of the switch, which tells whichever daemon runs the gather. */
+/** As a command, which reaches whichever daemon runs the gather. */
 async function stopGather(context: CallContext): Promise<void> {
-  if (await activeGather(context)) await context.send(new Stop({ uuid: context.call.uuid }));
+  if (await activeGather(context)) await context.send(new Stop({ uuid: context.call.uuid, only: "gather" }));
 }
 
 function endingOf(outcome: Outcome<Gather>, timeIsUp: boolean): { digits: string; status: string } {

@@ -74,7 +74,7 @@ async function makeWay(context: CallContext, { stop, target_legs }: Params<typeo
   context.requireAnswered();
   const leg = target_legs === "opposite" ? bridgedTo : uuid;
   if (leg === undefined) throw new TelnyxFault("invalid", "The call has no opposite leg.", "target_legs");
-  if (stop) await context.send(new Stop({ uuid: leg, all: stop === "all" }));
+  if (stop) await context.send(new Stop({ uuid: leg, all: stop === "all", only: "audio" }));
   return leg;
 }
 
@@ -97,7 +97,7 @@ export const playbackActions: Actions = {
   ),
 
   playback_stop: defineAction({ stop: which.default("all"), overlay: only(false) }, (context, { stop }) =>
-    context.send(new Stop({ uuid: context.call.uuid, all: stop === "all" })),
+    context.send(new Stop({ uuid: context.call.uuid, all: stop === "all", only: "audio" })),
   ),
 
   speak: defineAction({ ...speechParams, ...queueParams }, async (context, params) => {
