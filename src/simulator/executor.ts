@@ -35,7 +35,7 @@ interface Frame {
   over: boolean;
 }
 
-const MOST_QUEUED = 1000;
+const MOST_QUEUED = 256;
 const DEEPEST_NESTING = 100;
 const MOST_KEYS = 128;
 const SHORTEST_LOOP_MS = 500;

@@ -87,7 +87,9 @@ const sendMessage: Handler = (connection, argument, { headers, body }) => {
     locked: isTrue(headers.get("event-lock")),
     loops: leadingInteger(headers.get("loops") ?? "1"),
   });
-  return queued ? "+OK" : "-ERR memory error";
+  // The switch takes a full queue for a fault of the client's, and closes its socket without sending the reply.
+  if (!queued) connection.sayGoodbye();
+  return queued ? "+OK" : undefined;
 };
 
 const connect: Handler = (connection) => {

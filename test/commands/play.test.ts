@@ -1,3 +1,4 @@
+import { createConnection } from "node:net";
 import { Command, connect, GetVariable, Hangup, Play, Stop } from "callwire";
 import { expect, onTestFinished, test } from "vitest";
 import { tone, useLab } from "../support/lab.js";
@@ -145,4 +146,17 @@ test("a missing file is a media_error, in a list too, and the call goes on", asy
     await expect(lab.send(new Play({ uuid, audio }))).rejects.toMatchObject(failure);
   }
   expect(await lab.send(new Play({ uuid, audio: tone(40) }))).toEqual({ status: "completed" });
+});
+
+test("the switch drops a client that queues more than 256 applications, which is why a Commander stops short", async () => {
+  const { uuid } = await lab.call();
+  const { port, password } = new URL(lab.url);
+  const socket = createConnection(Number(port), "127.0.0.1").on("error", () => {});
+  let accepted = "";
+  socket.on("data", (chunk) => {
+    accepted += chunk;
+  });
+  socket.write(`auth ${password}\n\n${Command.render(new Play({ uuid, audio: tone(20_000) })).repeat(260)}`);
+  await new Promise((resolve) => socket.on("close", resolve));
+  expect(accepted.match(/Reply-Text: \+OK\n/g)?.length ?? 0).toBeLessThanOrEqual(257);
 });
