@@ -1,19 +1,17 @@
 import { randomUUID } from "node:crypto";
-import type { KvWatchEntry } from "@nats-io/kv";
 import { ignore, messageOf } from "../../../errors.js";
 import type { Logger } from "../../../log.js";
 import type { Holding, Leases } from "../leases.js";
 import type { Nats } from "./connect.js";
+import { onEachConnection, stopWith } from "./each-connection.js";
 import { HeldLease, VALID_MS } from "./held-lease.js";
-import { ask, refusedAs } from "./requests.js";
+import { ANSWER_MS, ask, OPEN_MS, refusedAs } from "./requests.js";
 import { openKv } from "./streams.js";
 import { fromToken, toToken } from "./tokens.js";
 
 const TTL_MS = 3000;
 /** A little after NATS drops it, so that whoever hears of a lapse finds the lease free. */
 const LAPSE_MS = TTL_MS + 150;
-const RETRY_MS = 250;
-const OPEN_MS = 10_000;
 
 /** Opens the cluster's leases. `tryAcquire` gives undefined while NATS is away, and for 2 s after it is back. */
 export async function openLeases(nats: Nats, logger: Logger): Promise<Leases> {
@@ -23,7 +21,6 @@ export async function openLeases(nats: Nats, logger: Logger): Promise<Leases> {
   /** One entry for each lease renewed within LAPSE_MS. */
   const heard = new Map<string, { holding: Holding<unknown>; timer: NodeJS.Timeout }>();
   const listeners = new Set<(key: string) => void>();
-  let watching = new AbortController();
   let quietUntil = 0;
   let closed = false;
 
@@ -42,48 +39,30 @@ export async function openLeases(nats: Nats, logger: Logger): Promise<Leases> {
     }
   }
 
-  async function hear(entries: AsyncIterable<KvWatchEntry>, signal: AbortSignal): Promise<void> {
-    for await (const entry of entries) {
-      if (signal.aborted) return;
-      note(fromToken(entry.key), entry.operation === "PUT" ? entry.json<Holding<unknown>>() : undefined);
-    }
-  }
-
-  /** The client's own watch takes many seconds to notice that a restart has ended it, so each connection gets one. */
-  async function watch(): Promise<void> {
-    watching.abort();
-    watching = new AbortController();
-    const { signal } = watching;
-    const again = (error?: unknown): void => {
-      if (signal.aborted) return;
-      logger.debug({ reason: messageOf(error) }, "the watch on leases ended");
-      setTimeout(() => signal.aborted || watch(), RETRY_MS).unref();
-    };
-    try {
-      // NATS may have come back without the bucket.
-      await open();
-      const entries = await kv.watch();
-      if (signal.aborted) return entries.stop();
-      signal.addEventListener("abort", () => entries.stop());
-      hear(entries, signal).then(again, again);
-    } catch (error) {
-      again(error);
-    }
-  }
-
   function deafen(): void {
-    watching.abort();
     for (const key of [...heard.keys()]) note(key, undefined);
   }
 
   const unlisten = nats.onStatus((up) => {
-    if (!up) return deafen();
     // A server that lost its latest writes would give away a lease whose holder still counts it valid.
-    quietUntil = performance.now() + VALID_MS;
-    void watch();
+    if (up) quietUntil = performance.now() + VALID_MS;
+    else deafen();
   });
-  await watch();
-  await nats.connection.flush().catch(ignore);
+  let unwatch = ignore;
+  await new Promise<void>((watching) => {
+    setTimeout(watching, ANSWER_MS).unref();
+    unwatch = onEachConnection(nats, logger, async (signal) => {
+      // NATS may have come back without the bucket.
+      await open();
+      const entries = await kv.watch();
+      stopWith(signal, entries);
+      nats.connection.flush().then(watching, ignore);
+      for await (const entry of entries) {
+        if (signal.aborted) return;
+        note(fromToken(entry.key), entry.operation === "PUT" ? entry.json<Holding<unknown>>() : undefined);
+      }
+    });
+  });
 
   return {
     async tryAcquire(name, status) {
@@ -111,6 +90,7 @@ export async function openLeases(nats: Nats, logger: Logger): Promise<Leases> {
     async close() {
       closed = true;
       unlisten();
+      unwatch();
       listeners.clear();
       deafen();
       await Promise.all([...held].map((lease) => lease.release()));

@@ -4,11 +4,12 @@ import type { Nats } from "./connect.js";
 
 /** How long NATS gets to answer. */
 export const ANSWER_MS = 1800;
+/** How long it gets at start-up. */
+export const OPEN_MS = 10_000;
 export const OUT_OF_REACH = "NATS is out of reach";
 
 const API_CODES = {
   noConsumer: [10014],
-  noMessage: [10037],
   noStream: [10059],
   wrongRevision: [10071, 10164],
 };
@@ -19,7 +20,8 @@ export function refusedAs(error: unknown, reason: keyof typeof API_CODES): boole
 }
 
 export function unavailable(reason: string): CallwireError {
-  return new CallwireError("unavailable", `The daemon's store cannot be used: ${reason}. Try again later.`);
+  const message = `The daemon's store cannot be used: ${reason}. Try again later.`;
+  return new CallwireError("unavailable", message, { cause: reason });
 }
 
 /** Runs `work`, which talks to NATS. Any failure is `unavailable`: at once if NATS is known to be away. */

@@ -19,8 +19,15 @@ export function managerOf(nats: Nats): Promise<JetStreamManager> {
   return jetstream(nats.connection, { timeout: ANSWER_MS }).jetstreamManager(false);
 }
 
+export interface OpenKv {
+  readonly kv: KV;
+  /** The stream behind it, and the prefix of that stream's subjects. */
+  readonly stream: string;
+  readonly subjects: string;
+}
+
 /** Opens one of the cluster's key-value buckets, and makes it if it is missing. */
-export async function openKv(nats: Nats, name: string, ttlMs = 0): Promise<{ kv: KV; stream: string }> {
+export async function openKv(nats: Nats, name: string, ttlMs = 0): Promise<OpenKv> {
   const kv = await new Kvm(jetstream(nats.connection, { timeout: ANSWER_MS })).create(`${nats.name}-${name}`, {
     description: FORMAT,
     ttl: ttlMs,
@@ -28,7 +35,7 @@ export async function openKv(nats: Nats, name: string, ttlMs = 0): Promise<{ kv:
     // A direct read may be answered by a replica that is behind.
     allow_direct: false,
   });
-  const { streamInfo } = await kv.status();
+  const { streamInfo, bucket } = await kv.status();
   checkFormat(streamInfo);
-  return { kv, stream: streamInfo.config.name };
+  return { kv, stream: streamInfo.config.name, subjects: `$KV.${bucket}` };
 }
