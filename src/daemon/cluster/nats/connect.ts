@@ -1,4 +1,6 @@
 import { readFile } from "node:fs/promises";
+import { isIP } from "node:net";
+import { checkServerIdentity } from "node:tls";
 import { jetstreamManager } from "@nats-io/jetstream";
 import { connect, credsAuthenticator, type NatsConnection, type NodeConnectionOptions } from "@nats-io/transport-node";
 import { CallwireError, ignore, messageOf } from "../../../errors.js";
@@ -114,13 +116,25 @@ async function optionsFor(config: NatsConfig): Promise<NodeConnectionOptions> {
     }
   }
   if (tls !== undefined || servers.some((url) => url.startsWith("tls:"))) {
-    options.tls = {};
+    // The client hands any option on to Node, though its type names few.
+    options.tls = Object.assign({ handshakeFirst: false }, { checkServerIdentity: identityCheck(servers) });
     for (const part of ["ca", "cert", "key"] as const) {
       const path = tls?.[part];
       if (path !== undefined) options.tls[part] = await contentsOf(`tls.${part}`, path);
     }
   }
   return options;
+}
+
+/** The client checks a server that it dials by IP address against the name localhost. This checks the listed addresses. */
+function identityCheck(servers: readonly string[]): typeof checkServerIdentity {
+  const hosts = servers.map((url) => new URL(url).hostname.replace(/^\[|\]$/g, ""));
+  const unnamed = hosts.filter((host) => isIP(host) !== 0 || host === "localhost");
+  return (host, certificate) => {
+    const names = host === "localhost" && unnamed.length > 0 ? unnamed : [host];
+    const faults = names.map((name) => checkServerIdentity(name, certificate));
+    return faults.includes(undefined) ? undefined : faults[0];
+  };
 }
 
 /** The error leaves out the path, which may be a key pasted in its place. */
