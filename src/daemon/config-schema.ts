@@ -4,6 +4,7 @@ import { parseSwitchUrl } from "../esl/address.js";
 import { phoneNumber } from "../fields/phone.js";
 import { describeIssue } from "../protocol/validate.js";
 import { didYouMean } from "../suggest.js";
+import { natsConfig } from "./cluster/nats/config.js";
 import { section, wholeNumber } from "./config-section.js";
 import { deliveryConfig, webhookConfig } from "./delivery/config.js";
 import { parseListen } from "./listen-address.js";
@@ -17,8 +18,6 @@ export type Locate = (path: ConfigPath) => string;
 
 const text = z.string().min(1).max(1024);
 const name = z.string().regex(/^\w[\w.-]{0,63}$/, "must be a name of up to 64 letters, digits, dots, _ and -");
-// Refused, because a limit or a delivery that is configured and then ignored would be worse.
-const unsupported = z.never("is not supported by this version of callwire: remove it").optional();
 
 const folder = text.regex(/^(\/|[A-Za-z]:[\\/])[^\p{Cc}{}]*$/u, "must be an absolute path on the switch");
 
@@ -29,6 +28,17 @@ const switchUrl = z.string().superRefine((url, context) => {
     context.addIssue(messageOf(error).replace(/^The switch URL /, ""));
   }
 });
+
+const switches = z
+  .array(switchUrl)
+  .min(1)
+  .superRefine((urls, context) => {
+    if (context.issues.length > 0) return;
+    const labels = urls.map((url) => parseSwitchUrl(url).label.toLowerCase());
+    const index = labels.findIndex((label, at) => labels.indexOf(label) !== at);
+    const message = "is the same switch as an earlier one: name each once";
+    if (index !== -1) context.addIssue({ code: "custom", path: [index], message });
+  });
 
 const tenant = section({
   tokens: z.array(
@@ -74,12 +84,8 @@ const tenants = z.record(name, tenant).superRefine((all, context) => {
 const config = section({
   listen: z.string().refine(parseListen, "must be host:port, such as 127.0.0.1:8421").optional(),
   data: text.optional(),
-  switches: z
-    .array(switchUrl)
-    .min(1)
-    .refine((urls) => urls.length < 2, "must name one switch: this version of callwire cannot drive several")
-    .optional(),
-  nats: unsupported,
+  switches: switches.optional(),
+  nats: natsConfig.optional(),
   wake: z.boolean().optional(),
   tls: section({ cert: text, key: text }).optional(),
   journal: section({

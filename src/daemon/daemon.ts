@@ -1,5 +1,6 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { getRequestListener } from "@hono/node-server";
+import type { Middleware } from "../commander/dispatcher.js";
 import { RPC_PATH } from "../commander/rpc.js";
 import { CallwireError } from "../errors.js";
 import { type Catalog, catalogOf } from "../flow/catalog.js";
@@ -7,14 +8,14 @@ import type { SocketCommander } from "../flow/commanders.js";
 import { type Logger, stderrLogger } from "../log.js";
 import type { CommandClass } from "../protocol/define-command.js";
 import type { Simulator } from "../simulator/index.js";
-import { Calls } from "./calls/calls.js";
-import { localLimits } from "./calls/dial-limits.js";
+import type { Backend, BackendOptions } from "./backend.js";
 import { type Config, type ConfigInput, checkCommandNames, checkConfig } from "./config-schema.js";
 import { consoleParts } from "./console/index.js";
 import { type DestinationType, startDeliveries } from "./delivery/deliveries.js";
 import { checkDeliveries } from "./delivery/index.js";
-import { openExchange } from "./exchange.js";
 import { httpApp } from "./http/app.js";
+import { switchRoutes } from "./http/switches.js";
+import { Idempotency } from "./idempotency.js";
 import { DEFAULT_LIMITS, type Limits } from "./limits.js";
 import {
   authorityOf,
@@ -25,11 +26,11 @@ import {
   parseListen,
 } from "./listen-address.js";
 import { listenOn, renewCertificate, serverFor } from "./listener.js";
+import { standAlone } from "./lone.js";
 import type { Services } from "./services.js";
-import { openSqliteStore } from "./store/sqlite.js";
 import { Switchboard } from "./switchboard.js";
-import { telnyxAdapter } from "./telnyx/index.js";
-import { freshToken, hashToken, type TenantConfigs, Tenants } from "./tenants.js";
+import { TELNYX_COMMANDS, telnyxAdapter } from "./telnyx/index.js";
+import { freshToken, hashToken, type TenantConfigs } from "./tenants.js";
 import { WebSocketGate } from "./websocket.js";
 
 /** The keys of the config file, less `plugins`, and what only code can give. With no `data`, nothing is kept on disk. */
@@ -52,8 +53,10 @@ export interface Daemon {
   readonly port: number;
   /** The operator token made for this run, if no tenants were configured. */
   readonly token: string | undefined;
-  /** What clients' commands go through, for adding middleware. */
+  /** What clients' commands go through. A daemon with `nats` has none, and reading it throws. */
   readonly commander: SocketCommander;
+  /** Adds middleware. In a cluster it runs on the daemon that holds a command's switch, so add it on every daemon. */
+  use(middleware: Middleware): void;
   /** Puts new tenants in force and reads the certificate again, dropping no call. If it throws, nothing has changed. */
   reload(settings: Pick<ConfigInput, "tenants" | "tls">): void;
   /** Stops accepting, lets short commands finish, settles the rest, and closes the sockets. Calls stay up. */
@@ -87,46 +90,46 @@ async function start(
   const { tenants: configs, token, address } = accessOf(config, logger);
 
   const { retentionHours = 7 * 24, ...bounds } = config.journal ?? {};
-  const store = await openSqliteStore({
-    folder: config.data,
-    retentionMs: retentionHours * 3600_000,
-    ...bounds,
-    logger,
+  const backend = await openBackend({
+    ...{ config, tenants: configs, logger, onClose },
+    catalog: new Map([...catalogOf(TELNYX_COMMANDS), ...catalog]),
+    retention: { retentionMs: retentionHours * 3600_000, ...bounds },
   });
-  onClose(() => store.close());
-  const tenants: Tenants = new Tenants(configs, (uuid) => calls.find(uuid));
-  const calls = new Calls({ store, logger, ownerOfNumber: (number) => tenants.ownerOfNumber(number) });
-  await calls.load();
+  const { store, tenants, calls } = backend;
 
   // Before the switch is connected, so that a new consumer misses none of the first events.
   const telnyx = telnyxAdapter({ calls });
   const deliveries = await startDeliveries({ store, tenants, logger }, destinations, { formatFor: telnyx.formatFor });
   onClose(() => deliveries.close());
-  const commander = await openExchange(config, calls, localLimits(tenants, calls), logger);
-  onClose(() => commander.close());
+  const switches = await backend.connect();
+  onClose(() => switches.close());
 
-  const switchboard = new Switchboard(commander, catalog, logger);
+  const switchboard = new Switchboard(switches, catalog, logger);
   const services: Services = {
     ...{ logger, catalog, store, tenants, calls, switchboard },
     limits: { ...DEFAULT_LIMITS, ...limits },
-    switches: () => commander.switches(),
+    switches: () => switches.switches(),
+    drain: (label, draining) => switches.drain(label, draining),
     whyNotReady() {
       if (!switchboard.open) return "The daemon is shutting down.";
       return (
+        switches.fault() ??
         store.fault ??
-        (commander.switches().some(({ up }) => up) ? undefined : "No switch is connected. The log says why.")
+        (switches.switches().some(({ up }) => up) ? undefined : "No switch is connected. The log says why.")
       );
     },
   };
   const gate = new WebSocketGate(services);
   const webConsole = consoleParts({ ...services, defaults: config.defaults }, simulator);
+  const switchApi = switchRoutes(services);
   const app = httpApp(services, {
-    v1: [deliveries.routes, webConsole.v1],
+    idempotency: new Idempotency(store, logger, backend.holders),
+    v1: [deliveries.routes, switchApi.routes, webConsole.v1],
     open: [telnyx.serve(services), webConsole.open],
-    openApiPaths: [deliveries.openApiPaths],
+    openApiPaths: [deliveries.openApiPaths, switchApi.openApiPaths],
     deliveryStats: () => deliveries.stats(),
     sockets: () => gate.sockets,
-    pending: () => commander.pending,
+    pending: () => switches.pending(),
   });
   // By default the adapter replaces the global Request and Response, which belong to the program that embeds us.
   const server = serverFor(config.tls, getRequestListener(app.fetch, { overrideGlobalObjects: false }));
@@ -137,7 +140,7 @@ async function start(
   onClose(async () => {
     switchboard.close();
     const stopped = new Promise((resolve) => server.close(resolve));
-    await commander.close();
+    await switches.close();
     // The commands that it has just settled are answered before their sockets close.
     await nextTurn();
     await gate.close();
@@ -147,8 +150,16 @@ async function start(
 
   const authority = authorityOf({ host: REACHED_AT[address.host] ?? address.host, port });
   let closing: Promise<void> | undefined;
-  return {
-    ...{ url: `${config.tls ? "wss" : "ws"}://${authority}${RPC_PATH}`, port, token, commander },
+  const daemon: Daemon = {
+    ...{ url: `${config.tls ? "wss" : "ws"}://${authority}${RPC_PATH}`, port, token },
+    get commander() {
+      if (switches.commander) return switches.commander;
+      throw new CallwireError(
+        "invalid_command",
+        "A daemon with nats has no one commander. Use daemon.use(middleware).",
+      );
+    },
+    use: (middleware) => switches.use(middleware),
     reload(changes) {
       const next = checked({ tenants: changes.tenants, tls: changes.tls }, catalog);
       checkDeliveries(next.tenants ?? {}, destinations);
@@ -161,6 +172,14 @@ async function start(
     },
     close: () => (closing ??= closeAll().then(() => logger.info({}, "stopped"))),
   };
+  // So that spreading or printing a daemon of a cluster does not throw.
+  return Object.defineProperty(daemon, "commander", { enumerable: switches.commander !== undefined });
+}
+
+/** The NATS client is loaded only where it is configured. */
+async function openBackend(options: BackendOptions): Promise<Backend> {
+  const { nats } = options.config;
+  return nats ? (await import("./cluster/join.js")).joinCluster(nats, options) : standAlone(options);
 }
 
 /** A wildcard is an address to listen on, not one to connect to. */
@@ -182,6 +201,10 @@ function accessOf(config: Config, logger: Logger): { tenants: TenantConfigs; tok
   const { tenants = {}, listen = "" } = config;
   const address = parseListen(listen) ?? DEFAULT_LISTEN;
   if (Object.keys(tenants).length > 0) return { tenants, address };
+  if (config.nats) {
+    const message = '"nats" needs "tenants": every daemon of a cluster must know the same tokens. Add a tenant.';
+    throw new CallwireError("invalid_command", message, { field: "tenants" });
+  }
   const local = isLoopback(address.host);
   if (!local) logger.warn({ listen }, "listening on loopback only: configure tenants to listen on another address");
   const token = freshToken();

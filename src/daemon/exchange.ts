@@ -11,18 +11,21 @@ import type { Config } from "./config-schema.js";
 
 const DEFAULT_SWITCH = "esl://127.0.0.1:8021";
 
-/** Connects to the switch, with its events going to `calls`, and takes up the calls that are on it. */
-export async function openExchange(
-  config: Config,
-  calls: Calls,
-  limits: DialLimits,
-  logger: Logger,
-): Promise<SocketCommander> {
-  const commander = await reach(config.switches?.[0] ?? DEFAULT_SWITCH, {
-    logger,
-    defaults: config.defaults,
-    wake: config.wake,
-  });
+export interface ExchangeOptions extends Pick<SocketOptions, "fence"> {
+  readonly config: Config;
+  readonly calls: Calls;
+  readonly limits: DialLimits;
+  readonly logger: Logger;
+}
+
+export function switchUrlsOf(config: Config): readonly string[] {
+  return config.switches ?? [DEFAULT_SWITCH];
+}
+
+/** Connects to the switches, with their events going to `calls`, and takes up the calls that are on them. */
+export async function openExchange(urls: readonly string[], options: ExchangeOptions): Promise<SocketCommander> {
+  const { config, calls, limits, logger, fence } = options;
+  const commander = await reach(urls, { logger, defaults: config.defaults, wake: config.wake, fence });
   commander.onEvent((event) => calls.accept(event));
   const recovery = new Recovery(commander, calls, logger);
   commander.use(endUnclaimed(commander, calls, recovery, config.unclaimed));
@@ -32,11 +35,13 @@ export async function openExchange(
 }
 
 /** Waiting cures a switch that is down, but not a wrong password or an ACL, so the first attempt may fail. */
-async function reach(url: string, options: SocketOptions): Promise<SocketCommander> {
+async function reach(urls: readonly string[], options: SocketOptions): Promise<SocketCommander> {
   try {
-    return await SocketCommander.connect(url, options);
+    return await SocketCommander.connect(urls, options);
   } catch (error) {
     if (!hasCode(error, "unavailable")) throw error;
-    return SocketCommander.connect(url, { ...options, waitForSwitch: true });
+    // One that is down may have hidden another's refusal.
+    if (urls.length > 1) await Promise.all(urls.map(async (url) => (await reach([url], options)).close()));
+    return SocketCommander.connect(urls, { ...options, waitForSwitch: true });
   }
 }

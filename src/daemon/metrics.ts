@@ -103,7 +103,7 @@ export class Metrics {
   #addTotals(registry: Registry, deliveries: readonly DeliveryStats[] | undefined): void {
     const { calls, store } = this.#services;
     const single = (name: string, help: string, value: number): void => gauge(registry, name, help, [[{}, value]]);
-    const byState = tally(LIVE_STATES, calls.live.values(), (call) => call.state);
+    const byState = tally(LIVE_STATES, calls.held(), (call) => call.state);
     gauge(
       registry,
       "calls",
@@ -132,7 +132,7 @@ export class Metrics {
 
   #addTenants(registry: Registry, deliveries: readonly DeliveryStats[]): void {
     const { calls, tenants } = this.#services;
-    const byOwner = tally([...tenants.configs.keys()], calls.live.values(), (call) => call.owner);
+    const byOwner = tally([...tenants.configs.keys()], calls.held(), (call) => call.owner);
     gauge(
       registry,
       "tenant_calls",

@@ -49,5 +49,14 @@ export function gatherSettings(flags: SettingFlags, env: NodeJS.ProcessEnv): Set
   const beside = (path: string): string => resolve(dirname(file ?? "."), path);
   if (config.data && !sources.has("data")) config.data = beside(config.data);
   if (config.tls) config.tls = { cert: beside(config.tls.cert), key: beside(config.tls.key) };
+  if (config.nats) {
+    const { credentials, tls } = config.nats;
+    const [ca, cert, key] = [tls?.ca, tls?.cert, tls?.key].map((path) => path && beside(path));
+    config.nats = {
+      ...config.nats,
+      ...(credentials && { credentials: beside(credentials) }),
+      ...(tls && { tls: { ca, cert, key } }),
+    };
+  }
   return { config, file, locate };
 }

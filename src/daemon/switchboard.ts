@@ -2,7 +2,6 @@ import type { SendOptions } from "../commander/dispatcher.js";
 import { METHODS, RPC_CODES, RpcFault } from "../commander/rpc.js";
 import { CallwireError } from "../errors.js";
 import type { Catalog } from "../flow/catalog.js";
-import type { Commander } from "../flow/commanders.js";
 import type { Logger } from "../log.js";
 import type { Principal } from "../protocol/authorizable.js";
 import type { ResultOf } from "../protocol/command.js";
@@ -15,7 +14,22 @@ const LONGEST_NAME_SHOWN = 64;
 export interface ClientOptions extends SendOptions {
   readonly principal: Principal;
   /** Notes for the call that the command creates, in place before its first event. */
-  readonly notes?: { readonly [key: string]: unknown };
+  readonly notes?: { readonly [key: string]: unknown } | undefined;
+  /** Called once it is past being refused at once, as by authorization or a limit. It may have settled by then. */
+  readonly onAccepted?: (() => void) | undefined;
+}
+
+/** Takes clients' commands to their switches. */
+export interface Carrier {
+  send<C extends object>(command: C, options: ClientOptions): Promise<ResultOf<C>>;
+}
+
+/** Anything thrown, as an error fit for a client. What is not a CallwireError goes to the log instead. */
+export function explain(error: unknown, logger: Logger): CallwireError {
+  if (error instanceof CallwireError) return error;
+  logger.error({ err: error }, "a request failed unexpectedly");
+  const message = "The daemon failed on this request, which may have run. Its log has the cause.";
+  return new RpcFault("outcome_unknown", message, { rpcCode: RPC_CODES.internal });
 }
 
 /** A client's command as it enters dispatch. It may yet be refused, so its `uuid` need not be the sender's call. */
@@ -28,14 +42,14 @@ export interface Submission {
 
 /** Where a client's command enters dispatch, whichever transport brought it. */
 export class Switchboard {
-  readonly #commander: Pick<Commander, "send">;
+  readonly #carrier: Carrier;
   readonly #catalog: Catalog;
   readonly #logger: Logger;
   readonly #observers = new Set<(submission: Submission) => void>();
   #open = true;
 
-  constructor(commander: Pick<Commander, "send">, catalog: Catalog, logger: Logger) {
-    this.#commander = commander;
+  constructor(carrier: Carrier, catalog: Catalog, logger: Logger) {
+    this.#carrier = carrier;
     this.#catalog = catalog;
     this.#logger = logger;
   }
@@ -55,7 +69,7 @@ export class Switchboard {
   /** Sends a command. It takes its place in its call's order before this returns. */
   async send<C extends object>(command: C, options: ClientOptions): Promise<ResultOf<C>> {
     if (!this.#open) throw new CallwireError("unavailable", "The daemon is shutting down. It is safe to retry.");
-    const outcome = this.#commander.send(command, options);
+    const outcome = this.#carrier.send(command, options);
     for (const observer of this.#observers) observer({ command, principal: options.principal, outcome });
     return outcome;
   }
@@ -65,12 +79,9 @@ export class Switchboard {
     this.#observers.add(observer);
   }
 
-  /** Anything thrown, as an error fit for a client. What is not a CallwireError goes to the log instead. */
+  /** Anything thrown, as an error fit for a client. */
   explain(error: unknown): CallwireError {
-    if (error instanceof CallwireError) return error;
-    this.#logger.error({ err: error }, "a request failed unexpectedly");
-    const message = "The daemon failed on this request, which may have run. Its log has the cause.";
-    return new RpcFault("outcome_unknown", message, { rpcCode: RPC_CODES.internal });
+    return explain(error, this.#logger);
   }
 
   close(): void {

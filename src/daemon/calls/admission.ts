@@ -6,7 +6,7 @@ import { callsOf, definitionOf } from "../../protocol/define-command.js";
 import { invalidField } from "../../protocol/validate.js";
 import type { ClientOptions } from "../switchboard.js";
 import type { Calls } from "./calls.js";
-import type { DialLimits } from "./dial-limits.js";
+import { type DialLimits, IdInUse } from "./dial-limits.js";
 import type { Recovery } from "./recovery.js";
 
 export interface AdmissionOptions {
@@ -43,7 +43,7 @@ export function admission({ calls, limits, recovery, logger }: AdmissionOptions)
       await limits.admit(principal.name, uuid).catch((error: unknown) => {
         if (hasCode(error, "overloaded"))
           logger.warn({ principal: principal.name, reason: error.message }, "refused a dial");
-        throw error;
+        throw error instanceof IdInUse ? taken() : error;
       });
       if (await calls.wasUsed(uuid)) throw taken();
       // A call whose owner a crash would forget is not started, but one that is up can still be transferred.

@@ -1,27 +1,42 @@
+import { createHash } from "node:crypto";
 import { stamp } from "../../commander/translate.js";
-import { ignore } from "../../errors.js";
+import { CallwireError, ignore } from "../../errors.js";
 import type { CallEvent, EventBody } from "../../events.js";
 import type { Logger } from "../../log.js";
 import type { Principal } from "../../protocol/authorizable.js";
 import { reveal } from "../../protocol/confine.js";
 import type { Bucket, Store, Tag } from "../store/store.js";
-import { advance, type CallRecord, type CallView } from "./record.js";
+import {
+  byId,
+  type CallChanges,
+  type CallDirectory,
+  type CallListener,
+  type CallPage,
+  type Found,
+  newestFirst,
+  type PageRequest,
+  type Search,
+} from "./directory.js";
+import { advance, type CallRecord, type CallView, withStableId } from "./record.js";
 
 /** Ended calls kept in memory, for the events and commands that trail a hangup. Older ones are read from the store. */
 const MAX_RECENT = 4096;
 /** How long an ended call can be looked up, and its id cannot be dialled again. */
-const ENDED_TTL_MS = 24 * 3600_000;
+export const ENDED_TTL_MS = 24 * 3600_000;
 const PAGE = 1000;
+const CONCURRENT_READS = 64;
 
 export interface CallsOptions {
   readonly store: Store;
   readonly logger: Logger;
   /** The tenant that inbound calls to this number belong to. */
   ownerOfNumber(number: string): string | undefined;
+  /** In a cluster: the one switch whose calls these are, and whether this daemon still holds it. */
+  readonly shared?: { readonly switch: string; fence(): boolean };
 }
 
 /** Every call on the switch and whose it is. Events pass through here to be given their owner and journalled. */
-export class Calls {
+export class Calls implements CallDirectory {
   readonly #options: CallsOptions;
   readonly #stored: Bucket<CallRecord>;
   readonly #storedEnded: Bucket<CallRecord>;
@@ -31,11 +46,13 @@ export class Calls {
   readonly #placed = new Map<string | null, number>();
   /** Calls whose record could not be written, to be written again once the store works. */
   readonly #unsaved = new Set<string>();
-  readonly #listeners = new Set<(event: CallEvent, call: CallRecord | undefined) => void>();
+  readonly #listeners = new Set<CallListener>();
+  readonly #releaseListeners = new Set<(call: CallRecord) => void>();
 
   constructor(options: CallsOptions) {
     this.#options = options;
-    this.#stored = options.store.bucket("calls");
+    const scope = options.shared && createHash("sha256").update(options.shared.switch).digest("hex").slice(0, 16);
+    this.#stored = options.store.bucket(scope ? `calls-${scope}` : "calls");
     this.#storedEnded = options.store.bucket("ended-calls", { ttlMs: ENDED_TTL_MS });
   }
 
@@ -43,7 +60,11 @@ export class Calls {
   async load(): Promise<void> {
     for (let after: string | undefined = ""; after !== undefined; ) {
       const page: [string, CallRecord][] = await this.#stored.list({ after, limit: PAGE });
-      for (const [, call] of page) this.#set(await this.#caughtUp(call));
+      const queue = page.values();
+      const work = async (): Promise<void> => {
+        for (const [, call] of queue) this.#set(await this.#caughtUp(call));
+      };
+      await Promise.all(Array.from({ length: CONCURRENT_READS }, work));
       after = page.at(-1)?.[0];
     }
   }
@@ -52,12 +73,15 @@ export class Calls {
     return this.#live;
   }
 
+  held(): Iterable<CallRecord> {
+    return this.#live.values();
+  }
+
   /** A call that is live or has just ended. */
   find(uuid: string): CallRecord | undefined {
     return this.#live.get(uuid) ?? this.#recent.get(uuid);
   }
 
-  /** A call that is live or ended within the last day. */
   async lookUp(uuid: string): Promise<CallRecord | undefined> {
     return this.find(uuid) ?? this.#storedEnded.get(uuid);
   }
@@ -67,33 +91,48 @@ export class Calls {
     return this.#placed.get(owner) ?? 0;
   }
 
-  /** One call as this principal sees it. Another tenant's is as undefined as one that never was. */
   async get(principal: Principal, uuid: string): Promise<CallView | undefined> {
     const call = await this.lookUp(uuid);
     return call && (principal.operator || call.owner === principal.name) ? this.#view(principal, call) : undefined;
   }
 
-  /** A page of this principal's live calls, by id. `next` is the `after` of the next page, or null. */
-  async list(
-    principal: Principal,
-    page: { after?: string | undefined; limit: number },
-  ): Promise<{ data: CallView[]; next: string | null }> {
+  async list(principal: Principal, page: PageRequest): Promise<CallPage> {
     const { after = "", limit } = page;
     const visible = [...this.#live.values()]
       .filter((call) => call.uuid > after && (principal.operator || call.owner === principal.name))
-      .sort((a, b) => (a.uuid < b.uuid ? -1 : 1));
+      .sort(byId);
     const data = visible.slice(0, limit).map((call) => this.#view(principal, call));
     return { data, next: visible.length > limit ? (data.at(-1)?.uuid ?? null) : null };
   }
 
-  /** Hears each event as it is accepted, which is before it is durable: not for telling clients. */
-  onEvent(listener: (event: CallEvent, call: CallRecord | undefined) => void): () => void {
+  async search(principal: Principal, { text, endedIds, maxLive, maxEnded }: Search): Promise<Found> {
+    const matches = ({ uuid, from, to, callerName, owner }: CallRecord): boolean =>
+      (principal.operator || owner === principal.name) &&
+      (text === "" || [uuid, from, to, callerName, owner].some((field) => field?.toLowerCase().includes(text)));
+    const view = (call: CallRecord): CallView => this.#view(principal, call);
+    const live = [...this.#live.values()].filter(matches).sort(newestFirst);
+    const ended = endedIds.flatMap((id) => this.#recent.get(id) ?? []).filter(matches);
+    return {
+      liveCount: live.length,
+      live: live.slice(0, maxLive).map(view),
+      ended: ended.slice(0, maxEnded).map(view),
+    };
+  }
+
+  /** Hears of each claim for which no call was made. */
+  onRelease(listener: (call: CallRecord) => void): void {
+    this.#releaseListeners.add(listener);
+  }
+
+  onEvent(listener: CallListener): () => void {
     this.#listeners.add(listener);
     return () => void this.#listeners.delete(listener);
   }
 
   /** Follows an event and journals it, unless it is a repeat. `owner` is for an event that is a tenant's, call or no. */
-  accept(event: CallEvent, owner?: string): void {
+  accept(reported: CallEvent, owner?: string): void {
+    if (this.#fenced) return;
+    const event = this.#options.shared ? withStableId(reported) : reported;
     const before = this.#recordFor(event);
     const call = before && advance(before, event);
     if (call === "repeat") return;
@@ -116,7 +155,6 @@ export class Calls {
     for (const listener of this.#listeners) listener(event, call);
   }
 
-  /** Journals an event of the daemon's own. */
   publish(body: EventBody, owner?: string): void {
     this.accept(stamp(body, crypto.randomUUID(), Date.now()), owner);
   }
@@ -148,15 +186,21 @@ export class Calls {
     const call = this.#live.get(uuid);
     if (call?.state !== "dialling") return;
     this.#remove(call);
+    if (this.#fenced) return;
     this.#stored.delete(uuid).catch(ignore);
+    for (const listener of this.#releaseListeners) listener(call);
   }
 
-  /** Changes a live call's record. Resolves once that is durable. */
-  async update(uuid: string, changes: Pick<CallRecord, "taken" | "notes" | "bridgedTo">): Promise<void> {
+  async update(uuid: string, changes: CallChanges): Promise<void> {
     const call = this.#live.get(uuid);
     if (call === undefined) return;
     this.#set({ ...call, ...changes, ...(changes.notes && { notes: { ...call.notes, ...changes.notes } }) });
     await this.#save(uuid);
+  }
+
+  /** The records are the next holder's by now. */
+  get #fenced(): boolean {
+    return this.#options.shared?.fence() === false;
   }
 
   #recordFor(event: CallEvent): CallRecord | undefined {
@@ -200,6 +244,7 @@ export class Calls {
     const call = this.find(uuid);
     this.#unsaved.delete(uuid);
     if (call === undefined) return;
+    if (this.#fenced) throw new CallwireError("unavailable", "This daemon has lost the switch. It is safe to retry.");
     try {
       if (call.state !== "ended") await this.#stored.put(uuid, call);
       else await Promise.all([this.#storedEnded.put(uuid, call), this.#stored.delete(uuid)]);

@@ -8,6 +8,9 @@ export interface DialLimits {
   admit(tenant: string, uuid: string): Promise<void>;
 }
 
+/** What `admit` rejects with if the call's id is taken on another switch. */
+export class IdInUse extends Error {}
+
 export function tooManyCalls(tenant: string, maxCalls: number): CallwireError {
   return new CallwireError(
     "overloaded",

@@ -1,3 +1,4 @@
+import { createHash } from "node:crypto";
 import type { CallEvent, CallParties } from "../../events.js";
 
 /** A call, as clients see it. */
@@ -27,12 +28,21 @@ export interface CallRecord extends CallView {
   readonly notes?: { readonly [key: string]: unknown };
 }
 
+const ONCE_ONLY = /^call\.(initiated|parked|answered|hangup)$/;
+
+/** Gives an event that a call has only once the same id whichever daemon reports it, so that a journal keeps one. */
+export function withStableId(event: CallEvent): CallEvent {
+  if (!ONCE_ONLY.test(event.type)) return event;
+  const hex = createHash("sha256").update(`${event.type} ${event.uuid}`).digest("hex");
+  return { ...event, id: hex.replace(/^(.{8})(.{4}).(.{3}).(.{3})(.{12}).*/, "$1-$2-8$3-8$4-$5") };
+}
+
 /**
  * The record after an event: the same object if the event changes nothing, or `repeat` if it has been published
  * before. Recovery and reconnection can both report a step that the switch reports too.
  */
 export function advance(call: CallRecord, event: CallEvent): CallRecord | "repeat" {
-  if (call.state === "ended") return /^call\.(initiated|parked|answered|hangup)$/.test(event.type) ? "repeat" : call;
+  if (call.state === "ended") return ONCE_ONLY.test(event.type) ? "repeat" : call;
   switch (event.type) {
     case "call.initiated": {
       if (call.state !== "dialling") return "repeat";

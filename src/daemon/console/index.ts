@@ -23,9 +23,9 @@ export function consoleParts(
 ): { open: Hono; v1: AuthenticatedRoutes } {
   const { calls, store, switchboard } = services;
   const log = new CommandLog((uuid) => calls.find(uuid));
-  const ended = new EndedCalls((uuid) => calls.live.has(uuid) || log.forget(uuid));
+  const ended = new EndedCalls((uuid) => (calls.find(uuid)?.state ?? "ended") !== "ended" || log.forget(uuid));
   switchboard.observe((submission) => log.record(submission));
-  calls.onEvent((event) => event.type === "call.hangup" && ended.add(event.uuid));
+  store.journal.follow(({ event }) => event.type === "call.hangup" && ended.add(event.uuid));
 
   const v1: AuthenticatedRoutes = new Hono();
   v1.use("/console/*", (context, next) => {

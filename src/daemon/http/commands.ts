@@ -2,7 +2,7 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { Hono } from "hono";
 import * as z from "zod";
 import { MAX_DELAY_MS } from "../../clock.js";
-import { CallwireError, messageOf } from "../../errors.js";
+import { CallwireError, ignore, messageOf } from "../../errors.js";
 import type { Principal } from "../../protocol/authorizable.js";
 import { callOf } from "../../protocol/command.js";
 import { callsOf } from "../../protocol/define-command.js";
@@ -77,12 +77,13 @@ function unkeyed(receipt: Receipt, ending: Promise<Ending>): Run {
 const verdicts = new WeakMap<Promise<Ending>, Promise<boolean>>();
 
 /**
- * Whether the command is refused within this turn of the event loop, as it is by authorization or a limit. It is decided
- * once for each command, so that a 202 and an event always go together.
+ * Whether the command is refused before it is `accepted`, as it is by authorization or a limit. It is decided once for
+ * each command, so that a 202 and an event always go together.
  */
-function failsAtOnce(ending: Promise<Ending>): Promise<boolean> {
+function failsAtOnce(ending: Promise<Ending>, accepted?: Promise<void>): Promise<boolean> {
   const verdict =
-    verdicts.get(ending) ?? Promise.race([ending, nextTurn()]).then((early) => early !== undefined && "error" in early);
+    verdicts.get(ending) ??
+    Promise.race([ending, accepted ?? nextTurn()]).then((early) => early !== undefined && "error" in early);
   verdicts.set(ending, verdict);
   return verdict;
 }
@@ -110,7 +111,11 @@ class Sender {
   }
 
   send(order: Order): Promise<Ending> {
-    const ending = this.#dispatch(order).then(
+    let onAccepted: () => void = ignore;
+    const accepted = new Promise<void>((resolve) => {
+      onAccepted = resolve;
+    });
+    const ending = this.#dispatch(order, order.receipt.announced ? onAccepted : undefined).then(
       (result): Ending => ({ result: result ?? null }),
       (thrown: unknown): Ending => {
         const { code, message, field } = this.#services.switchboard.explain(thrown);
@@ -118,11 +123,11 @@ class Sender {
       },
     );
     if (order.receipt.announced)
-      this.#announce(order, ending).catch((error) => this.#services.switchboard.explain(error));
+      this.#announce(order, ending, accepted).catch((error) => this.#services.switchboard.explain(error));
     return ending;
   }
 
-  async #dispatch({ command, principal, timeoutMs, receipt }: Order): Promise<unknown> {
+  async #dispatch({ command, principal, timeoutMs, receipt }: Order, onAccepted?: () => void): Promise<unknown> {
     const { switchboard, limits } = this.#services;
     if ((this.#unsettled.get(principal.name) ?? 0) >= limits.inFlight) {
       throw new CallwireError("overloaded", `${limits.inFlight} of this tenant's commands are unsettled. Retry later.`);
@@ -133,7 +138,7 @@ class Sender {
     }
     this.#count(principal.name, 1);
     try {
-      return await switchboard.send(command, { principal, timeoutMs });
+      return await switchboard.send(command, { principal, timeoutMs, onAccepted });
     } finally {
       this.#count(principal.name, -1);
     }
@@ -145,12 +150,16 @@ class Sender {
     else this.#unsettled.delete(tenant);
   }
 
-  async #announce({ name, principal, receipt }: Order, ending: Promise<Ending>): Promise<void> {
-    if (await failsAtOnce(ending)) return;
+  async #announce(
+    { name, principal, receipt }: Order,
+    ending: Promise<Ending>,
+    accepted: Promise<void>,
+  ): Promise<void> {
+    if (await failsAtOnce(ending, accepted)) return;
     const ended = await ending;
     const { calls } = this.#services;
     // A dial may have asked for the id of another tenant's call, whose timeline and notes are not this event's.
-    const call = receipt.uuid === null ? undefined : calls.find(receipt.uuid);
+    const call = receipt.uuid === null ? undefined : await calls.lookUp(receipt.uuid);
     const uuid = call && !principal.operator && call.owner !== principal.name ? null : receipt.uuid;
     calls.publish(
       { type: "command.completed", uuid, commandId: receipt.commandId, command: name, ...ended },

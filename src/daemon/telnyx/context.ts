@@ -1,4 +1,3 @@
-import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Context } from "hono";
 import { type CallwireError, ignore } from "../../errors.js";
 import type { Principal } from "../../protocol/authorizable.js";
@@ -50,11 +49,15 @@ export class TenantContext {
   /** Sends a long command without waiting for it. Throws if it is refused at once; otherwise `then` hears how it ends. */
   async launch<C extends object>(command: C, then: (outcome: Outcome<C>) => unknown, options?: Options): Promise<void> {
     const { switchboard, logger } = this.services;
-    const outcome = this.send(command, options).then(
+    let onAccepted: () => void = ignore;
+    const accepted = new Promise<void>((resolve) => {
+      onAccepted = resolve;
+    });
+    const outcome = this.send(command, { ...options, onAccepted }).then(
       (result): Outcome<C> => ({ result }),
       (error: unknown): Outcome<C> => ({ error: switchboard.explain(error) }),
     );
-    const early = await Promise.race([outcome, nextTurn()]);
+    const early = await Promise.race([outcome, accepted]);
     if (early && "error" in early) throw early.error;
     outcome.then(then).catch((error: unknown) => {
       logger.warn(

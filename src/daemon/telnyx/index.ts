@@ -1,5 +1,6 @@
 import type { Hono } from "hono";
 import { ignore } from "../../errors.js";
+import type { CommandClass } from "../../protocol/define-command.js";
 import type { ChooseFormat } from "../delivery/destination-types.js";
 import type { Services } from "../services.js";
 import { telnyxApp } from "./app.js";
@@ -7,7 +8,11 @@ import { callControl } from "./call-control.js";
 import { conferences } from "./conferences/index.js";
 import { explain } from "./context.js";
 import { type Running, telnyxFormat } from "./format.js";
+import { ModuleExists } from "./modules.js";
 import { queues } from "./queues/index.js";
+
+/** What the adapter sends besides the commands that clients may name. */
+export const TELNYX_COMMANDS: readonly CommandClass[] = [ModuleExists];
 
 /** The Telnyx Call Control API, as a translation to our commands and events. */
 export interface TelnyxAdapter {

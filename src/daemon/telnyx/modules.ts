@@ -6,7 +6,7 @@ import { defineCommand } from "../../protocol/define-command.js";
 import type { TenantContext } from "./context.js";
 import { TelnyxFault } from "./faults.js";
 
-class ModuleExists extends defineCommand({
+export class ModuleExists extends defineCommand({
   name: "module_exists",
   summary: "Tell whether the switch has loaded a module.",
   fields: { module: name },

@@ -1,0 +1,51 @@
+import type { HolderLink } from "./holder-link.js";
+import { Recent } from "./recent.js";
+
+const REMEMBERED = 100_000;
+
+/** The first answer that is not undefined. Failing that it rejects if any did, since that one may have had it. */
+export function firstFound<T>(answers: readonly Promise<T | undefined>[]): Promise<T | undefined> {
+  return new Promise((resolve, reject) => {
+    const heard = answers.map((answer) => answer.then((found) => found === undefined || resolve(found)));
+    void Promise.allSettled(heard).then((all) => {
+      const failure = all.find((one) => one.status === "rejected");
+      if (failure) reject(failure.reason);
+      else resolve(undefined);
+    });
+  });
+}
+
+/** Finds which switch a call is on. With a tenant it finds only that tenant's, so that others' look like none. */
+export class Locator {
+  readonly #links: readonly HolderLink[];
+  readonly #known = new Recent<HolderLink>(REMEMBERED);
+
+  constructor(links: readonly HolderLink[]) {
+    this.#links = links;
+  }
+
+  recall(tenant: string | null, uuid: string): HolderLink | undefined {
+    return this.#known.get(keyOf(tenant, uuid));
+  }
+
+  remember(tenant: string | null, uuid: string, link: HolderLink): void {
+    this.#known.set(keyOf(tenant, uuid), link);
+  }
+
+  forget(tenant: string | null, uuid: string): void {
+    this.#known.delete(keyOf(tenant, uuid));
+  }
+
+  /** Asks every holder, and does not wait for the others once one has it. */
+  async locate(tenant: string | null, uuid: string, waitMs?: number): Promise<HolderLink | undefined> {
+    const ask = async (link: HolderLink): Promise<HolderLink | undefined> =>
+      (await link.ask("has", () => ({ uuid, tenant }), { waitMs })) ? link : undefined;
+    const link = this.recall(tenant, uuid) ?? (await firstFound(this.#links.map(ask)));
+    if (link) this.remember(tenant, uuid, link);
+    return link;
+  }
+}
+
+function keyOf(tenant: string | null, uuid: string): string {
+  return `${tenant ?? ""} ${uuid}`;
+}
