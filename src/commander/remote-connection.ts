@@ -50,6 +50,11 @@ export class RemoteConnection {
     return this.#socket.readyState === this.#socket.OPEN;
   }
 
+  /** Whether it was this side that gave the daemon up. */
+  get dropped(): boolean {
+    return this.#fault !== undefined;
+  }
+
   write(text: string): void {
     if (this.open) this.#socket.send(text);
   }

@@ -7,14 +7,14 @@ import { Dispatcher, type DispatcherOptions, type SendOptions } from "./dispatch
 import { Broadcast, type StreamOptions } from "./event-stream.js";
 import { RemoteLink } from "./remote-link.js";
 import { RemoteRequest } from "./remote-request.js";
-import { daemonAddress } from "./remote-socket.js";
+import { daemonAddresses } from "./remote-socket.js";
 import type { Turn } from "./turns.js";
 
 /** Options for talking to a daemon. */
 export interface RemoteOptions extends DispatcherOptions {
   /** The bearer token. */
   readonly token: string;
-  /** The limit on connecting; 3,000 if unset. */
+  /** The limit on connecting to each daemon; 3,000 if unset. */
   readonly connectTimeoutMs?: number | undefined;
   /** A daemon that stops answering is given up within this time; 5,000 if unset. */
   readonly heartbeatMs?: number | undefined;
@@ -25,13 +25,13 @@ export interface RemoteOptions extends DispatcherOptions {
   readonly resumeMs?: number | undefined;
 }
 
-/** Dispatches commands to a daemon over its WebSocket. */
+/** Dispatches commands to a daemon over its WebSocket, or to one at a time of a cluster's daemons. */
 export class RemoteDispatcher extends Dispatcher {
   readonly #link: RemoteLink;
   /** Apart from `broadcast`, because a gap ends a loop over events but must not end `onEvent` or `onCall`. */
   readonly #streams = new Broadcast<CallEvent>((error) => this.logger.error({ err: error }, "an event stream threw"));
 
-  protected constructor(url: string, options: RemoteOptions) {
+  protected constructor(urls: string | readonly string[], options: RemoteOptions) {
     super(options);
     const { token, connectTimeoutMs = 3000, heartbeatMs = 5000, resumeMs = 10_000 } = options;
     const times = { connectTimeoutMs, heartbeatMs, resumeMs };
@@ -39,7 +39,7 @@ export class RemoteDispatcher extends Dispatcher {
       if (ms > 0 && ms <= MAX_DELAY_MS) continue;
       throw new CallwireError("invalid_command", `The option "${field}" must be from 1 to ${MAX_DELAY_MS}.`, { field });
     }
-    this.#link = new RemoteLink(daemonAddress(url, token), {
+    this.#link = new RemoteLink(daemonAddresses(urls, token), {
       ...times,
       logger: this.logger,
       onEvent: (event) => {
@@ -64,6 +64,10 @@ export class RemoteDispatcher extends Dispatcher {
     if (definitionOf(command) === undefined) {
       const advice = "Make it with defineCommand, and add it to the daemon's plugins.";
       throw new CallwireError("invalid_command", `A daemon cannot run ${nameOf(command)}. ${advice}`);
+    }
+    if (options.switch !== undefined) {
+      const message = 'A daemon chooses the switch itself. Leave "switch" out, or connect to the switch directly.';
+      throw new CallwireError("invalid_command", message, { field: "switch" });
     }
     const request = new RemoteRequest(nameOf(command), command, options, this.#link.session);
     let limit: NodeJS.Timeout | undefined;

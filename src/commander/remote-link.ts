@@ -31,25 +31,58 @@ const LONGEST_RETRY_MS = 2000;
 /** How long `close` waits for answers. Only the daemon knows which commands are short, so it waits for any. */
 const CLOSE_GRACE_MS = 1000;
 
-/** Connects to a daemon, and again whenever the connection is lost, resuming its commands and events. */
+/**
+ * Connects to a daemon, and again whenever the connection is lost, resuming its commands and events. The daemons of a
+ * cluster share a journal but not sessions, so on moving to another only the events resume.
+ */
 export class RemoteLink {
   readonly session = new RemoteSession();
-  readonly #address: DaemonAddress;
+  /** In the order in which to try them. The one in use is first. */
+  readonly #addresses: DaemonAddress[];
   readonly #options: RemoteLinkOptions;
   readonly #closing = new AbortController();
   #state: State = { is: "down", reason: new Error("the Commander has not connected") };
   #cursor: { after?: number | undefined; journal?: string } = {};
 
-  constructor(address: DaemonAddress, options: RemoteLinkOptions) {
-    this.#address = address;
+  constructor(addresses: readonly DaemonAddress[], options: RemoteLinkOptions) {
+    this.#addresses = [...addresses];
     this.#options = options;
   }
 
-  /** Connects. Only the first call can reject to the user: later ones are retries. */
+  /** Connects to the first daemon that takes us. Only the first call can reject to the user: later ones are retries. */
   async open(): Promise<void> {
+    const failures: unknown[] = [];
+    for (const address of [...this.#addresses]) {
+      try {
+        return await this.#connect(address);
+      } catch (error) {
+        failures.push(error);
+        this.#moveOn();
+      }
+    }
+    // A refused token or a wrong path says more than a daemon that is down.
+    const telling = failures.find((failure) => !hasCode(failure, "unavailable"));
+    if (telling || failures.length === 1) throw telling ?? failures[0];
+    throw new CallwireError("unavailable", `No daemon could be reached. ${failures.map(messageOf).join(" ")}`);
+  }
+
+  submit(request: RemoteRequest): void {
+    if (this.#state.is === "down") request.abandon(this.#state.reason);
+    else if (!request.settled) this.session.submit(request);
+  }
+
+  async close(): Promise<void> {
+    await this.session.idle(CLOSE_GRACE_MS);
+    const before = this.#state;
+    this.#closing.abort();
+    this.#giveUp(new Error("the Commander was closed"));
+    if (before.is === "up") await before.connection.close();
+  }
+
+  async #connect(address: DaemonAddress): Promise<void> {
     const { connectTimeoutMs, heartbeatMs, onEvent } = this.#options;
     const { signal } = this.#closing;
-    const connection = new RemoteConnection(await openSocket(this.#address, connectTimeoutMs, signal), heartbeatMs, {
+    const connection = new RemoteConnection(await openSocket(address, connectTimeoutMs, signal), heartbeatMs, {
       onOutcome: (id, outcome) => this.session.answer(id, outcome),
       onEvent: (event) => {
         this.#cursor.after = event.seq;
@@ -69,26 +102,13 @@ export class RemoteLink {
       this.session.resume(connection, opened);
     } catch (cause) {
       giveUp();
-      const message = `Lost the daemon at ${this.#address.url.host} while connecting: ${messageOf(cause)}`;
+      const message = `Lost the daemon at ${address.url.host} while connecting: ${messageOf(cause)}`;
       throw cause instanceof CallwireError ? cause : new CallwireError("unavailable", message, { cause });
     } finally {
       clearTimeout(timer);
       signal.removeEventListener("abort", giveUp);
     }
-    void connection.ended.then((reason) => this.#reconnect(reason));
-  }
-
-  submit(request: RemoteRequest): void {
-    if (this.#state.is === "down") request.abandon(this.#state.reason);
-    else if (!request.settled) this.session.submit(request);
-  }
-
-  async close(): Promise<void> {
-    await this.session.idle(CLOSE_GRACE_MS);
-    const before = this.#state;
-    this.#closing.abort();
-    this.#giveUp(new Error("the Commander was closed"));
-    if (before.is === "up") await before.connection.close();
+    void connection.ended.then((reason) => this.#reconnect(reason, connection.dropped));
   }
 
   async #subscribe(connection: RemoteConnection): Promise<void> {
@@ -104,12 +124,13 @@ export class RemoteLink {
     this.#cursor = { after: this.#cursor.after ?? seq, journal };
   }
 
-  async #reconnect(lost: Error): Promise<void> {
+  async #reconnect(lost: Error, givenUp: boolean): Promise<void> {
     const { signal } = this.#closing;
     if (signal.aborted) return;
     const { logger, resumeMs } = this.#options;
-    const daemon = this.#address.url.host;
-    logger.warn({ daemon, reason: lost.message }, "lost the daemon; reconnecting");
+    logger.warn({ daemon: this.#daemon, reason: lost.message }, "lost the daemon; reconnecting");
+    // If only the socket dropped, the same daemon still has the results that it owes, so it gets one more try.
+    if (givenUp || !this.session.owed) this.#moveOn();
     let latest = lost.message;
     const expire = (): void => this.#giveUp(new Error(`the daemon has been away for ${resumeMs} ms (${latest})`));
     this.#enter({ is: "away", deadline: setTimeout(expire, resumeMs) });
@@ -117,7 +138,7 @@ export class RemoteLink {
       await delay(backoff(attempt, FIRST_RETRY_MS, LONGEST_RETRY_MS), undefined, { signal }).catch(ignore);
       try {
         await this.open();
-        return logger.info({ daemon }, "reconnected to the daemon");
+        return logger.info({ daemon: this.#daemon }, "reconnected to the daemon");
       } catch (error) {
         // Waiting is unlikely to mend a refused token, so nothing is left hanging on it.
         if (hasCode(error, "unauthenticated") && error.message !== latest) {
@@ -129,9 +150,17 @@ export class RemoteLink {
     }
   }
 
+  get #daemon(): string | undefined {
+    return this.#addresses[0]?.url.host;
+  }
+
+  #moveOn(): void {
+    this.#addresses.push(...this.#addresses.splice(0, 1));
+  }
+
   #reportGap(cause: string): void {
     const message = `Events were missed: ${cause}. Check your calls, and call events() again.`;
-    this.#options.logger.warn({ daemon: this.#address.url.host, reason: cause }, "events were missed");
+    this.#options.logger.warn({ daemon: this.#daemon, reason: cause }, "events were missed");
     this.#options.onGap(new CallwireError("unavailable", message));
   }
 

@@ -22,6 +22,11 @@ export class RemoteSession implements RequestOwner {
     return { session: this.#id, waiting: [...this.#sent.keys()] };
   }
 
+  /** Whether the daemon owes answers, which no other daemon can give. */
+  get owed(): boolean {
+    return this.#sent.size > 0;
+  }
+
   /** Writes a request now, or after those before it once there is a connection. */
   submit(request: RemoteRequest): void {
     if (!this.#connection?.open) return void this.#unsent.add(request);
@@ -31,7 +36,9 @@ export class RemoteSession implements RequestOwner {
 
   /** Carries on over a new connection, on which the daemon has answered `session.open`. */
   resume(connection: RemoteConnection, { session, received }: SessionOpened): void {
-    if (session !== this.#id) this.#abandonSent(new Error("the daemon has restarted, or no longer has our session"));
+    if (session !== this.#id) {
+      this.#abandonSent(new Error("the daemon has restarted, was left for another, or no longer has our session"));
+    }
     this.#id = session;
     this.#connection = connection;
     for (const [id, request] of this.#sent) {

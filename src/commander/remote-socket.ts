@@ -10,6 +10,13 @@ export interface DaemonAddress {
   authorization(): string;
 }
 
+/** Checks the URL of a daemon, or those of one cluster's daemons. There is at least one. */
+export function daemonAddresses(urls: string | readonly string[], token: unknown): DaemonAddress[] {
+  const addresses = [urls].flat().map((url) => daemonAddress(url, token));
+  if (addresses.length > 0) return addresses;
+  throw new CallwireError("invalid_command", "The list of daemon URLs is empty. Give at least one.", { field: "url" });
+}
+
 /** Checks a daemon's URL and token. No message shows either, since one is easily given for the other. */
 export function daemonAddress(text: string, token: unknown): DaemonAddress {
   const url = URL.canParse(text) ? new URL(text) : undefined;

@@ -39,8 +39,8 @@ export class SocketCommander extends SocketDispatcher implements Commander {
 export class RemoteCommander extends RemoteDispatcher implements Commander {
   readonly #router = new CallRouter(this);
 
-  /** Connects to `ws://host:port/v1/ws`. */
-  static async connect(url: string, options: RemoteOptions): Promise<RemoteCommander> {
+  /** Connects to `ws://host:port/v1/ws`. Given a cluster's daemons, it moves to the next whenever one is lost. */
+  static async connect(url: string | readonly string[], options: RemoteOptions): Promise<RemoteCommander> {
     return new RemoteCommander(url, options).open();
   }
 
@@ -53,8 +53,8 @@ export class RemoteCommander extends RemoteDispatcher implements Commander {
   }
 }
 
-/** Connects to a daemon, at `ws://host:port/v1/ws`. */
-export function connect(url: string, options: RemoteOptions): Promise<RemoteCommander>;
+/** Connects to a daemon, at `ws://host:port/v1/ws`, or to one at a time of a cluster's daemons. */
+export function connect(url: string | readonly string[], options: RemoteOptions): Promise<RemoteCommander>;
 /** Connects to a switch, at `esl://:password@host:port`, or to several. */
 export function connect(url: string | readonly string[], options?: SocketOptions): Promise<SocketCommander>;
 export function connect(
@@ -64,5 +64,5 @@ export function connect(
   const { token } = options;
   // A token never falls through to a switch, where the limits that it stands for would not hold.
   if (token === undefined && !/^\s*wss?:/i.test(String(url))) return SocketCommander.connect(url, options);
-  return RemoteCommander.connect(String(url), { ...options, token: token ?? "" });
+  return RemoteCommander.connect(url, { ...options, token: token ?? "" });
 }
