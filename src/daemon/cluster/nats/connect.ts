@@ -144,7 +144,7 @@ function contentsOf(setting: string, path: string): Promise<string> {
   });
 }
 
-function refusal(error: unknown, { servers }: NatsConfig): CallwireError {
+function refusal(error: unknown, { servers, tls }: NatsConfig): CallwireError {
   const where = `NATS at ${servers.join(", ")}`;
   const reason = messageOf(error).trim() || "the connection failed";
   if (/authoriz|authentic/i.test(reason)) {
@@ -154,7 +154,11 @@ function refusal(error: unknown, { servers }: NatsConfig): CallwireError {
   if (/tls|ssl|certificate|PEM/i.test(reason)) {
     return misconfigured(`TLS with ${where} failed: ${reason}. Check nats.tls, and the server's certificate.`);
   }
-  const message = `${where} cannot be reached: ${reason}. Check that it runs, and its address.`;
+  // In TLS 1.3 a server turns a client's certificate down after the handshake, and the client reports only a timeout.
+  const secure = tls !== undefined || servers.some((url) => url.startsWith("tls:"));
+  const hint =
+    secure && /timeout/i.test(reason) ? " It may also want a client certificate in nats.tls, or another." : "";
+  const message = `${where} cannot be reached: ${reason}. Check that it runs, and its address.${hint}`;
   return new CallwireError("unavailable", message, { field: "nats" });
 }
 

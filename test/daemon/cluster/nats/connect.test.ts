@@ -95,7 +95,7 @@ describe.skipIf(!hasNats)("connecting", () => {
     await expect(connected(url)).rejects.toThrow("TLS with");
     const misnamed = { servers: url.replace("127.0.0.1", "localhost"), tls: { ca: cert, cert, key } };
     await expect(connected(misnamed)).rejects.toThrow("does not match");
-    await expect(connected({ servers: url, tls: { ca: cert } })).rejects.toThrow("TLS with");
+    await expect(connected({ servers: url, tls: { ca: cert } })).rejects.toThrow(/client certificate|TLS with/);
     await expect(connected((await startNats()).url.replace("nats:", "tls:"))).rejects.toThrow("TLS with");
   });
 });
