@@ -146,12 +146,15 @@ describe.skipIf(!hasNats)("a cluster", { timeout: 30_000 }, () => {
   });
 
   test("serves /v2 on a daemon that holds nothing", async () => {
-    const { other, acme } = await cluster({ hosts: ["127.0.0.1:1"] });
+    const { holder, other, acme } = await cluster();
     const post = (path, body) => ask(other, TENANT_TOKENS.acme, `/v2/calls${path}`, body);
     const answered = nextEvent(acme, "call.answered");
     const { data } = await (await post("", { to, from: NUMBERS.acme, connection_id: "1" })).json();
     await answered;
     const path = `/${data.call_control_id}`;
+    // MP3 makes the adapter send a command that no client can name.
+    await post(`${path}/actions/record_start`, { format: "mp3", channels: "single" });
+    expect(holder.logs).toContainEqual(expect.objectContaining({ command: "module_exists", result: "ok" }));
     expect((await post(`${path}/actions/hangup`, { client_state: "YQ==" })).status).toBe(200);
     const state = async () => (await (await ask(other, TENANT_TOKENS.acme, `/v2/calls${path}`)).json()).data;
     await expect.poll(state).toMatchObject({ is_alive: false, client_state: "YQ==" });
