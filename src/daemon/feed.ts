@@ -31,7 +31,10 @@ export class Feed {
   constructor(journal: Journal, reader: Reader) {
     this.#journal = journal;
     this.#reader = reader;
+    const { id } = journal;
     this.#unfollow = journal.follow((entry) => {
+      // The journal was wiped, and numbers its events afresh.
+      if (journal.id !== id) return this.#lose();
       this.#head = Math.max(this.#head, entry.event.seq);
       if (this.#state.is === "live" && entry.event.seq > this.#cursor) reader.deliver(entry);
     });

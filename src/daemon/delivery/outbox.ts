@@ -60,7 +60,7 @@ export class Outbox {
     const { store, tenant, name, owner } = this.#options;
     const handle = (entry: Entry, acknowledge: () => void): void => this.#take(entry, acknowledge);
     const consume = (): Promise<Consumer> =>
-      store.consume({ name: `${tenant}/${name}`, owner, window: WINDOW, handle });
+      store.consume({ name: `${tenant}/${name}`, owner, window: WINDOW, handle, onRevoked: () => this.#drop() });
     const consumer = predecessor ? predecessor.then(consume) : consume();
     this.#consumer = consumer.catch(() => undefined);
     await consumer;
@@ -138,6 +138,13 @@ export class Outbox {
     this.#dispatch();
   }
 
+  #drop(): void {
+    // Timers and tries in progress still hold their lanes.
+    for (const { items } of this.#lanes.values()) items.length = 0;
+    this.#lanes.clear();
+    this.#ready.clear();
+  }
+
   #dispatch(): void {
     for (const lane of this.#ready) {
       if (this.#closing || this.#busy >= this.#options.policy.concurrency) return;
@@ -164,7 +171,7 @@ export class Outbox {
     item.acknowledge();
     lane.items.shift();
     if (lane.items.length > 0) this.#ready.add(lane);
-    else this.#lanes.delete(lane.key);
+    else if (this.#lanes.get(lane.key) === lane) this.#lanes.delete(lane.key);
   }
 
   /** How long to wait; undefined if the event has gone to the failed list. */

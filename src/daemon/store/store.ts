@@ -71,6 +71,8 @@ export interface ConsumerOptions {
   readonly window: number;
   /** Gets each entry at least once, in the order of `seq`. Entries may be acknowledged in any order. */
   handle(entry: Entry, acknowledge: () => void): void;
+  /** Another daemon may take over: drop what was handed out. It comes again, to whichever daemon does. */
+  onRevoked?(): void;
 }
 
 /** Everything that the daemon keeps. While it cannot write, bucket writes reject with `unavailable`, and appends wait. */

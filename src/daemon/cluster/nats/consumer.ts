@@ -108,6 +108,12 @@ export class NatsConsumer implements Consumer {
     const lease = await leases.tryAcquire(key, () => null);
     if (signal.aborted) await lease?.release();
     else this.#lease = lease;
+    void lease?.lost.then(() => {
+      // A handler that cannot drop its entries keeps them, and is not handed them again.
+      if (this.#closing || !this.#options.onRevoked) return;
+      this.#out.clear();
+      this.#options.onRevoked();
+    });
     return lease;
   }
 

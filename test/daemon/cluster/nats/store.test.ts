@@ -68,6 +68,19 @@ describe.skipIf(!hasNats)("two stores on one NATS", () => {
     expect(second.got).toHaveLength(2001);
   });
 
+  test("a reader that loses its lease is told to drop what it holds, and that is handed out again", async () => {
+    const server = await startNats();
+    const reader = await daemon(server.url);
+    let revoked = 0;
+    const { got } = await reader.consume({ onRevoked: () => revoked++ });
+    await fill(reader.store, ["x", "y"]);
+    await eventually(() => expect(got).toEqual([1, 2]));
+    await server.stop();
+    await expect.poll(() => revoked, { timeout: 10_000 }).toBe(1);
+    await server.start();
+    await expect.poll(() => got, { timeout: 15_000 }).toEqual([1, 2, 1, 2]);
+  });
+
   test("a consumer's owner can change", async () => {
     const { a } = await pair();
     await (await a.consume({ owner: "x" })).consumer.close();
