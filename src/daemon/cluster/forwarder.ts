@@ -1,12 +1,13 @@
 import { logCommand } from "../../commander/log-command.js";
 import { type Candidate, placeOf, route } from "../../commander/routing.js";
 import type { Turns } from "../../commander/turns.js";
-import { hasCode } from "../../errors.js";
+import { hasCode, ignore } from "../../errors.js";
 import type { Logger } from "../../log.js";
 import { Authorizable } from "../../protocol/authorizable.js";
 import type { ResultOf } from "../../protocol/command.js";
 import { callsOf, nameOf } from "../../protocol/define-command.js";
 import type { Carrier, ClientOptions } from "../switchboard.js";
+import type { Founding } from "./founding.js";
 import type { HolderLink } from "./holder-link.js";
 import type { Locator } from "./locator.js";
 import { type HolderStatus, NATS_DOWN, notSent, type Order } from "./messages.js";
@@ -17,6 +18,7 @@ export interface ForwarderOptions {
   readonly links: readonly HolderLink[];
   readonly locator: Locator;
   readonly turns: Turns;
+  readonly founding: Founding;
   readonly logger: Logger;
   statusOf(link: HolderLink): HolderStatus | undefined;
 }
@@ -35,7 +37,8 @@ export class Forwarder implements Carrier {
   }
 
   async send<C extends object>(command: C, options: ClientOptions): Promise<ResultOf<C>> {
-    const { nats, turns, logger } = this.#options;
+    const { nats, turns, logger, founding, links } = this.#options;
+    let founded = ignore;
     const started = performance.now();
     let forwarded = false;
     this.#pending++;
@@ -52,6 +55,7 @@ export class Forwarder implements Carrier {
       const result = await new Promise((resolve, reject) => {
         const forward = async (): Promise<void> => {
           try {
+            if (place && existing.length > 0 && links.length > 1) founded = await founding.enter(place);
             const routed = route(confined, this.#candidates(confined, options), options.switch);
             const { link } = routed instanceof Promise ? await routed : routed;
             forwarded = true;
@@ -69,6 +73,7 @@ export class Forwarder implements Carrier {
       if (!forwarded) logCommand(logger, command, options.principal, started, { error });
       throw error;
     } finally {
+      founded();
       this.#pending--;
     }
   }

@@ -10,6 +10,7 @@ import { Tenants } from "../tenants.js";
 import { ClusterCalls } from "./cluster-calls.js";
 import { Contender } from "./contender.js";
 import { Forwarder } from "./forwarder.js";
+import { Founding } from "./founding.js";
 import { HolderLink } from "./holder-link.js";
 import { openLedger } from "./ledger.js";
 import { Locator } from "./locator.js";
@@ -80,7 +81,7 @@ export async function joinCluster(settings: NonNullable<Config["nats"]>, options
     onClose(close);
     await contender.start(urls);
     await Promise.all(links.map((link) => link.refresh()));
-    const forwarder = new Forwarder({ ...shared, statusOf });
+    const forwarder = new Forwarder({ ...shared, statusOf, founding: new Founding(store, links) });
     return {
       send: (command, sendOptions) => forwarder.send(command, sendOptions),
       switches: () => links.map(describe),

@@ -211,3 +211,22 @@ describe.skipIf(!hasNats)("a cluster", { timeout: 30_000 }, () => {
     expect(await acme.send(new GetVariable({ uuid, name: "n" }))).toEqual({ value: null });
   });
 });
+
+test.skipIf(!hasNats)("first calls on two switches, through two daemons, make one room", async () => {
+  const { simulators, holder, acme } = await cluster();
+  const clients = [acme, await holder.remote({ token: TENANT_TOKENS.acme })];
+  const parked = simulators.map((simulator) =>
+    nextEvent(acme, "call.parked", { uuid: simulator.ringIn({ to: NUMBERS.acme }).uuid }),
+  );
+  const calls = (await Promise.all(parked)).map(({ uuid }, index) => clients[index].call(uuid));
+  await Promise.all(calls.map((call) => call.answer()));
+  const joins = await Promise.all(
+    calls.map((call) =>
+      call.conferenceJoin("one").then(
+        () => "joined",
+        ({ message }) => message,
+      ),
+    ),
+  );
+  expect(joins.toSorted()).toEqual([expect.stringContaining("on another switch"), "joined"]);
+});
