@@ -31,9 +31,11 @@ async function twoLabs() {
   return labs;
 }
 
-async function serve(name: string, config: string) {
-  const args = ["--import", `data:text/javascript,${encodeURIComponent(FREEZER)}`, bin, "serve", "--config", config];
-  const { child, done, printed } = startNode(args, { env: { CALLWIRE_LOG_LEVEL: "warn", CALLWIRE_SWITCH: "" } });
+async function serve(name: string, config: string, listen = "127.0.0.1:0") {
+  const args = ["--import", `data:text/javascript,${encodeURIComponent(FREEZER)}`, bin, "serve"];
+  const { child, done, printed } = startNode([...args, "--config", config, "--listen", listen], {
+    env: { CALLWIRE_LOG_LEVEL: "warn", CALLWIRE_SWITCH: "" },
+  });
   onTestFinished(async ({ task }) => {
     child.kill("SIGKILL");
     if (task.result?.state === "fail") console.error(`The log of ${name} ends:\n${(await done).stderr.slice(-3000)}`);
@@ -49,7 +51,7 @@ async function serve(name: string, config: string) {
     return response.json();
   };
   return {
-    ...{ name, url, child, done, request },
+    ...{ name, config, url, child, done, request },
     command: (command: string, fields: object, token?: string) => request(`/v1/commands/${command}`, fields, {}, token),
     switches: async () => (await request("/v1/switches", undefined, {}, TENANT_TOKENS.ops)).data,
     ready: async () => (await fetch(`http://${host}/readyz`)).ok,
@@ -82,7 +84,7 @@ export async function startClusterProcesses() {
     ["daemon-a", "daemon-b", "daemon-c"].map((name) => {
       const config = `${labs[0].folder}/${name}.json`;
       const switches = taps.map((tap) => tap.urlFor(name));
-      writeFileSync(config, JSON.stringify({ listen: "127.0.0.1:0", nats: nats.url, switches, tenants }));
+      writeFileSync(config, JSON.stringify({ nats: nats.url, switches, tenants }));
       return serve(name, config);
     }),
   );
@@ -101,6 +103,15 @@ export async function startClusterProcesses() {
       .filter((event) => event.type === "call.initiated" && event.direction === "outbound");
   return {
     ...{ labs, taps, nats, receiver, daemons, whole, placed },
+
+    /** Stops a daemon as a service manager would, and starts it again on the same port. Gives its exit code. */
+    async restart(index: number) {
+      const { name, config, url, child, done } = daemons[index];
+      child.kill("SIGTERM");
+      const { code } = await done;
+      daemons[index] = await serve(name, config, new URL(url).host);
+      return code;
+    },
 
     /** The one daemon that is connected to a switch. */
     async holderOf(index: number) {

@@ -173,20 +173,31 @@ describe.skipIf(!hasNats)("three daemons on two switches", { timeout: 240_000 },
     await expectCleanEnd(cluster, frozen);
   });
 
-  test("while NATS is down commands are unavailable, and afterwards the cluster recovers unaided", async () => {
+  const outages = [
+    { is: "killed", begin: (nats) => nats.stop(), end: (nats) => nats.start() },
+    { is: "frozen", begin: ({ pid }) => process.kill(pid, "SIGSTOP"), end: ({ pid }) => process.kill(pid, "SIGCONT") },
+  ];
+
+  test.each(outages)("while NATS is $is commands are unavailable, and then the cluster recovers", async (outage) => {
     const cluster = await startClusterProcesses();
     const { daemons, taps, nats } = cluster;
     const { seen } = await cluster.client(daemons);
     const { live } = await placeCalls(cluster, 20);
     const [endedAtOnce, endedLater, up] = [live.slice(0, 5), live.slice(5, 10), live.slice(10)];
 
-    await nats.stop();
+    await outage.begin(nats);
     const stopped = performance.now();
     await Promise.all(endedAtOnce.map(cluster.endAtSwitch));
     // Until its lease runs out, a holder may still serve its own clients.
     await expect.poll(() => taps.flatMap((tap) => tap.clients()), PATIENTLY).toEqual([]);
     const released = since(stopped);
     await Promise.all(endedLater.map(cluster.endAtSwitch));
+    // Until a daemon has noticed the silence, what it forwards is sent, and so ends as outcome_unknown.
+    const unreachable = { up: false, reason: "NATS is out of reach." };
+    for (const daemon of daemons) {
+      await expect.poll(daemon.switches, PATIENTLY).toMatchObject([unreachable, unreachable]);
+      expect(await daemon.ready()).toBe(false);
+    }
     const asked = performance.now();
     const refusals = await Promise.all(
       daemons.flatMap((daemon, index) => [
@@ -194,11 +205,10 @@ describe.skipIf(!hasNats)("three daemons on two switches", { timeout: 240_000 },
         cluster.dial(daemon, 100 + index),
       ]),
     );
-    console.info(`Without NATS, the holders let go in ${released}, and commands were refused in ${since(asked)}.`);
+    console.info(`With NATS ${outage.is}, the holders let go in ${released}, and refusals took ${since(asked)}.`);
     expect(refusals.map(({ code }) => code)).toEqual(refusals.map(() => "unavailable"));
-    expect(await Promise.all(daemons.map((daemon) => daemon.ready()))).toEqual([false, false, false]);
 
-    await nats.start();
+    await outage.end(nats);
     const started = performance.now();
     await cluster.whole();
     for (const [index, uuid] of up.entries()) {
@@ -210,5 +220,29 @@ describe.skipIf(!hasNats)("three daemons on two switches", { timeout: 240_000 },
 
     await expectCleanEnd(cluster, daemons[1]);
     await expectUnbroken(seen, daemons[2]);
+  });
+
+  test("restarting each daemon in turn loses no call or event", async () => {
+    const cluster = await startClusterProcesses();
+    const { daemons } = cluster;
+    const { commander, seen } = await cluster.client(daemons);
+    const { live, onFirst } = await placeCalls(cluster, 10);
+    const holder = daemons.indexOf(await cluster.holderOf(0));
+    for (const turn of upTo(daemons.length)) {
+      const [index, next] = [(holder + turn) % daemons.length, (holder + turn + 1) % daemons.length];
+      const signalled = performance.now();
+      const restarted = cluster.restart(index);
+      if (turn === 0) {
+        await expect.poll(cluster.taps[0].clients, PATIENTLY).not.toContain(daemons[index].name);
+        await expect.poll(works(daemons[next], onFirst[0]), PATIENTLY).toBe("works");
+        console.info(`After SIGTERM, another daemon ran a command on the switch in ${since(signalled)}.`);
+      }
+      expect(await restarted).toBe(0);
+      await cluster.whole();
+      expect(await cluster.dial(daemons[index], 100 + turn)).toMatchObject({ result: { status: "answered" } });
+    }
+    expect(await Promise.all(live.map((uuid) => commander.call(uuid).unmute()))).toEqual(live.map(() => ({})));
+    await expectCleanEnd(cluster, daemons[0]);
+    await expectUnbroken(seen, daemons[1]);
   });
 });
