@@ -1,8 +1,13 @@
-const LONGEST_COMPARED = 64;
+const LONGEST_NAME = 64;
+
+/** As much of a name that a user sent as an error may repeat. */
+export function clipName(name: string): string {
+  return name.slice(0, LONGEST_NAME);
+}
 
 /** ` Did you mean "x"?` for the known name nearest to a misspelt one, or an empty string when none is close. */
 export function didYouMean(name: string, known: readonly string[]): string {
-  const typed = simplify(name.slice(0, LONGEST_COMPARED));
+  const typed = simplify(clipName(name));
   let best: string | undefined;
   let bestDistance = Math.max(2, Math.floor(typed.length / 3)) + 1;
   for (const candidate of known) {

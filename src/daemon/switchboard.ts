@@ -6,9 +6,7 @@ import type { Logger } from "../log.js";
 import type { Principal } from "../protocol/authorizable.js";
 import type { ResultOf } from "../protocol/command.js";
 import { construct } from "../protocol/define-command.js";
-import { didYouMean } from "../suggest.js";
-
-const LONGEST_NAME_SHOWN = 64;
+import { clipName, didYouMean } from "../suggest.js";
 
 /** The options of a client's command. */
 export interface ClientOptions extends SendOptions {
@@ -92,7 +90,7 @@ export class Switchboard {
     const hint =
       didYouMean(name, [...this.#catalog.keys(), ...Object.values(METHODS)]) ||
       " A command of your own must be under plugins: in the daemon's config.";
-    const message = `The daemon has no command or method ${JSON.stringify(name.slice(0, LONGEST_NAME_SHOWN))}.${hint}`;
+    const message = `The daemon has no command or method ${JSON.stringify(clipName(name))}.${hint}`;
     return new RpcFault("invalid_command", message, { rpcCode: RPC_CODES.method });
   }
 }

@@ -1,8 +1,6 @@
 import type * as z from "zod";
 import { CallwireError } from "../errors.js";
-import { didYouMean } from "../suggest.js";
-
-const LONGEST_NAME_SHOWN = 64;
+import { clipName, didYouMean } from "../suggest.js";
 
 /** Parses a command's fields and freezes what is inside them. The error names the field and never shows its value. */
 export function validate<Schema extends z.ZodObject>(
@@ -36,7 +34,7 @@ function explain(command: string, known: string[], fields: unknown, issues: z.co
   // A misspelt field also shows up as a missing one, and the spelling is the cause.
   const unknown = issues.find((issue) => issue.code === "unrecognized_keys" && issue.path.length === 0);
   if (unknown?.code === "unrecognized_keys") {
-    const field = (unknown.keys[0] ?? "").slice(0, LONGEST_NAME_SHOWN);
+    const field = clipName(unknown.keys[0] ?? "");
     const hint = didYouMean(field, known) || ` Its fields are: ${known.join(", ")}.`;
     return new CallwireError("invalid_command", `${command} has no field ${JSON.stringify(field)}.${hint}`, { field });
   }
@@ -46,7 +44,7 @@ function explain(command: string, known: string[], fields: unknown, issues: z.co
     return new CallwireError("invalid_command", `${command} takes an object with the fields ${known.join(", ")}.`);
   }
   const missing = Reflect.get(Object(fields), field) === undefined;
-  const inner = issue.path.slice(1).map((key) => JSON.stringify(String(key).slice(0, LONGEST_NAME_SHOWN)));
+  const inner = issue.path.slice(1).map((key) => JSON.stringify(clipName(String(key))));
   const place = inner.length > 0 ? `at ${inner.join(".")} ` : "";
   return invalidField(command, String(field), missing ? "is required" : place + describeIssue(issue));
 }

@@ -1,4 +1,5 @@
 import { Hono } from "hono";
+import { clipName } from "../../suggest.js";
 import { authenticate } from "../http/app.js";
 import { readJsonObject } from "../http/body.js";
 import type { AuthenticatedRoutes } from "../services.js";
@@ -8,7 +9,7 @@ import type { Running } from "./format.js";
 import { SigningKeys } from "./keys.js";
 import { recordingFiles } from "./recordings.js";
 
-const LONGEST_NAME_SHOWN = 64;
+const LONGEST_PATH_SHOWN = 128;
 
 /** Everything under `/v2`. */
 export function telnyxApp({ services, extensions }: Running): Hono {
@@ -30,7 +31,7 @@ export function telnyxApp({ services, extensions }: Running): Hono {
     const { id, name } = request.req.param();
     const action = actions.get(name);
     if (action === undefined) {
-      const shown = JSON.stringify(name.slice(0, LONGEST_NAME_SHOWN));
+      const shown = JSON.stringify(clipName(name));
       throw new TelnyxFault("unsupported", `The action ${shown} is not supported by callwire.`);
     }
     const body = await readJsonObject(request.req.raw);
@@ -40,7 +41,7 @@ export function telnyxApp({ services, extensions }: Running): Hono {
   v2.all("*", ({ req }) => {
     throw new TelnyxFault(
       "not_found",
-      `${req.method} ${req.path.slice(0, 2 * LONGEST_NAME_SHOWN)} is not supported by callwire.`,
+      `${req.method} ${req.path.slice(0, LONGEST_PATH_SHOWN)} is not supported by callwire.`,
     );
   });
   return new Hono().route("/v2", v2);

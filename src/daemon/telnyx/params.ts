@@ -1,8 +1,6 @@
 import * as z from "zod";
-import { didYouMean } from "../../suggest.js";
+import { clipName, didYouMean } from "../../suggest.js";
 import { TelnyxFault } from "./faults.js";
-
-const LONGEST_NAME_SHOWN = 64;
 
 /** Every event of the call is journalled with it, hence the bound. */
 export const clientState = z
@@ -24,10 +22,9 @@ export type Params<S extends z.ZodRawShape> = z.output<z.ZodObject<S>>;
 /** Reads a body or a query. Whatever `shape` does not name is refused by name; null counts as absent. */
 export function parseParams<S extends z.ZodRawShape>(shape: S, body: { readonly [key: string]: unknown }): Params<S> {
   const given = Object.fromEntries(Object.entries(body).filter(([, value]) => value !== null));
-  const stranger = Object.keys(given)
-    .find((key) => !Object.hasOwn(shape, key))
-    ?.slice(0, LONGEST_NAME_SHOWN);
-  if (stranger !== undefined) {
+  const unknown = Object.keys(given).find((key) => !Object.hasOwn(shape, key));
+  if (unknown !== undefined) {
+    const stranger = clipName(unknown);
     const hint = didYouMean(stranger, Object.keys(shape));
     throw new TelnyxFault("unsupported", `"${stranger}" is not supported by callwire here.${hint}`, stranger);
   }

@@ -1,5 +1,6 @@
 import { Hono } from "hono";
 import * as z from "zod";
+import { clipName } from "../../../suggest.js";
 import { readJsonObject } from "../../http/body.js";
 import type { AuthenticatedRoutes, Services } from "../../services.js";
 import { TenantContext } from "../context.js";
@@ -11,8 +12,6 @@ import { create, createParams } from "./joining.js";
 import { Meeting } from "./meeting.js";
 import type { ConferenceRecords } from "./records.js";
 import { conferenceView, participantView } from "./views.js";
-
-const LONGEST_NAME_SHOWN = 64;
 
 const flag = z.stringbool().optional();
 const listParams = {
@@ -72,7 +71,7 @@ export function conferenceRoutes(services: Services, records: ConferenceRecords)
     const { id, name } = request.req.param();
     const action = conferenceActions.get(name);
     if (action === undefined) {
-      const shown = JSON.stringify(name.slice(0, LONGEST_NAME_SHOWN));
+      const shown = JSON.stringify(clipName(name));
       throw new TelnyxFault("unsupported", `The conference action ${shown} is not supported by callwire.`);
     }
     const body = await readJsonObject(request.req.raw);
