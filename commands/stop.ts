@@ -15,7 +15,9 @@ export class Stop extends defineCommand({
     only: z
       .enum(["audio", "gather"])
       .optional()
-      .describe("audio spares a gather that is past its prompt; gather ends only those of this Commander or daemon"),
+      .describe(
+        "With audio, a gather past its prompt goes on. With gather, only this Commander's or daemon's gathers end",
+      ),
   },
   result: {},
   example: { uuid: "3f2b8c1e" },
