@@ -4,6 +4,7 @@ import { hasSipp } from "../support/sipp.js";
 import { formatSeries, formatVerdict } from "./row.js";
 import { application } from "./rows/application.js";
 import { cli } from "./rows/cli.js";
+import { cluster } from "./rows/cluster.js";
 import { commands } from "./rows/commands.js";
 import { events } from "./rows/events.js";
 import { idle } from "./rows/idle.js";
@@ -13,7 +14,7 @@ import { scale } from "./rows/scale.js";
 import { websocket } from "./rows/websocket.js";
 import { Stage } from "./stage.js";
 
-const ROWS = [application, key, commands, events, websocket, load, scale, idle, cli];
+const ROWS = [application, key, commands, events, websocket, cluster, load, scale, idle, cli];
 
 // tsx turns them on, and they slow whichever contender builds stack traces.
 process.setSourceMapsEnabled(false);
