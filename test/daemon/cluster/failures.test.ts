@@ -2,7 +2,7 @@ import { setTimeout as delay } from "node:timers/promises";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { type DaemonProcess, PATIENTLY, startClusterProcesses } from "../../support/cluster-processes.js";
 import { hasNats } from "../../support/nats.js";
-import { TENANT_TOKENS } from "../../support/tenants.js";
+import { NUMBERS, TENANT_TOKENS } from "../../support/tenants.js";
 
 type Cluster = Awaited<ReturnType<typeof startClusterProcesses>>;
 
@@ -101,7 +101,11 @@ describe.skipIf(!hasNats)("three daemons on two switches", { timeout: 240_000 },
     gathering.catch(() => {});
     await expect.poll(() => dialled, PATIENTLY).toBeGreaterThan(CALLS + 3 * CHURNERS);
 
-    await labs[0].next("call.initiated");
+    // Left to placement, every dial may go to the other switch, so this one is pinned to be under way at the kill.
+    const underway = labs[0].next("call.initiated", { callerName: "pinned" });
+    const to = `sip:answer@127.0.0.1:${labs[0].sipPort}`;
+    const pinned = survivors[0].command("dial", { to, from: NUMBERS.acme, callerName: "pinned", near: watched });
+    await Promise.race([underway, pinned]);
     victim.child.kill("SIGKILL");
     const killed = performance.now();
     await victim.done;
@@ -112,6 +116,9 @@ describe.skipIf(!hasNats)("three daemons on two switches", { timeout: 240_000 },
     await expect.poll(works(survivors[0], watched), PATIENTLY).toBe("works");
     console.info(`After kill -9, another daemon held the switch in ${held}, and ran a command in ${since(killed)}.`);
     await expect(gathering).rejects.toMatchObject({ code: "outcome_unknown" });
+
+    const { result, code } = await pinned;
+    expect(["answered", "outcome_unknown"]).toContain(result?.status ?? code);
 
     await cluster.whole(survivors);
     const atTakeover = dialled;
