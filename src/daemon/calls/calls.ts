@@ -17,7 +17,8 @@ import {
   type PageRequest,
   type Search,
 } from "./directory.js";
-import { advance, type CallRecord, type CallView, withStableId } from "./record.js";
+import { advance, type CallRecord, type CallView } from "./record.js";
+import { withStableId } from "./stable-id.js";
 
 /** Ended calls kept in memory, for the events and commands that trail a hangup. Older ones are read from the store. */
 const MAX_RECENT = 4096;

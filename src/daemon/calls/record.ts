@@ -1,4 +1,3 @@
-import { createHash } from "node:crypto";
 import type { CallEvent, CallParties } from "../../events.js";
 
 /** A call, as clients see it. */
@@ -28,14 +27,8 @@ export interface CallRecord extends CallView {
   readonly notes?: { readonly [key: string]: unknown };
 }
 
-const ONCE_ONLY = /^call\.(initiated|parked|answered|hangup)$/;
-
-/** Gives an event that a call has only once the same id whichever daemon reports it, so that a journal keeps one. */
-export function withStableId(event: CallEvent): CallEvent {
-  if (!ONCE_ONLY.test(event.type)) return event;
-  const hex = createHash("sha256").update(`${event.type} ${event.uuid}`).digest("hex");
-  return { ...event, id: hex.replace(/^(.{8})(.{4}).(.{3}).(.{3})(.{12}).*/, "$1-$2-8$3-8$4-$5") };
-}
+/** The events that a call has at most once. */
+export const ONCE_ONLY = /^call\.(initiated|parked|answered|hangup)$/;
 
 /**
  * The record after an event: the same object if the event changes nothing, or `repeat` if it has been published
