@@ -1,7 +1,7 @@
 import { type ChildProcess, type SpawnOptions, spawn } from "node:child_process";
 import { createHash, randomUUID } from "node:crypto";
 import { once } from "node:events";
-import { closeSync, mkdtempSync, openSync, rmSync, writeFileSync } from "node:fs";
+import { closeSync, mkdtempSync, openSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
@@ -61,13 +61,13 @@ export class Stage {
   }
 
   /** `callwire serve` in its own process, with its journal on disk and its log, at the default level, in a file. */
-  async daemon(tenant: object = { operator: true }) {
+  async daemon(tenant: object = { operator: true }, settings: object = {}) {
     const folder = mkdtempSync(join(tmpdir(), "callwire-bench-"));
     this.defer(() => rmSync(folder, { recursive: true, force: true }));
     const token = randomUUID();
     const tenants = { bench: { tokens: [`sha256:${createHash("sha256").update(token).digest("hex")}`], ...tenant } };
     const config = join(folder, "callwire.json");
-    writeFileSync(config, JSON.stringify({ listen: "127.0.0.1:0", switches: [this.url.href], tenants }));
+    writeFileSync(config, JSON.stringify({ listen: "127.0.0.1:0", switches: [this.url.href], tenants, ...settings }));
     const log = openSync(join(folder, "log"), "w");
     const probe = new URL("usage-probe.js", import.meta.url).href;
     const { child, line } = await this.start(["--import", probe, bin, "serve", "--config", config], {
@@ -77,6 +77,7 @@ export class Stage {
     this.defer(() => commander.close());
     return {
       commander,
+      log: () => readFileSync(join(folder, "log"), "utf8"),
       async usage(): Promise<{ cpuMs: number; peakMb: number }> {
         child.send("usage");
         return (await once(child, "message"))[0];
