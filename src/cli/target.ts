@@ -1,9 +1,8 @@
+import { DEFAULT_SWITCH } from "../esl/address.js";
 import { type Commander, connect, SocketCommander } from "../flow/commanders.js";
 import { stderrLogger } from "../log.js";
 import type { Globals } from "./globals.js";
 import { usageError } from "./output.js";
-
-export const DEFAULT_SWITCH = "esl://:ClueCon@127.0.0.1:8021";
 
 /** What a subcommand talks to. */
 export type Target =

@@ -1,5 +1,6 @@
 import type { CallEvent, CallParties, EventBody, EventFields, SwitchEvent } from "../events.js";
 import { queueJoined, queueLeft } from "../steps/queue-place.js";
+import { lengthOf } from "../steps/recording.js";
 import type { CallState } from "./call-state.js";
 
 /**
@@ -65,7 +66,7 @@ export function translate(event: SwitchEvent, uuid: string, call: CallState | un
     case "RECORD_START":
       return [{ type: "recording.started", uuid, output: event.get("Record-File-Path") ?? "" }];
     case "RECORD_STOP": {
-      const durationMs = Number(event.get("variable_record_ms") ?? 0);
+      const durationMs = lengthOf(event);
       return [{ type: "recording.saved", uuid, output: event.get("Record-File-Path") ?? "", durationMs }];
     }
     case "CUSTOM": {

@@ -1,5 +1,6 @@
 import type { SocketOptions } from "../commander/socket-dispatcher.js";
 import { hasCode } from "../errors.js";
+import { DEFAULT_SWITCH } from "../esl/address.js";
 import { SocketCommander } from "../flow/commanders.js";
 import type { Logger } from "../log.js";
 import { admission } from "./calls/admission.js";
@@ -8,8 +9,6 @@ import type { DialLimits } from "./calls/dial-limits.js";
 import { Recovery } from "./calls/recovery.js";
 import { endUnclaimed } from "./calls/unclaimed.js";
 import type { Config } from "./config-schema.js";
-
-const DEFAULT_SWITCH = "esl://127.0.0.1:8021";
 
 export interface ExchangeOptions extends Pick<SocketOptions, "fence"> {
   readonly config: Config;

@@ -14,6 +14,9 @@ export interface SwitchAddress {
 const DEFAULT_PORT = 8021;
 const DEFAULT_PASSWORD = "ClueCon";
 
+/** The switch to use when none is named: FreeSWITCH's own defaults, on this machine. */
+export const DEFAULT_SWITCH = `esl://:${DEFAULT_PASSWORD}@127.0.0.1:${DEFAULT_PORT}`;
+
 /** Reads `esl://:password@host:port`, or `esl://user%40domain:password@host:port` for `userauth`. */
 export function parseSwitchUrl(text: string): SwitchAddress {
   const url = URL.canParse(text) ? new URL(text) : undefined;

@@ -1,7 +1,7 @@
-import { parseSwitchUrl } from "../../esl/address.js";
+import { DEFAULT_SWITCH, parseSwitchUrl } from "../../esl/address.js";
 import type { Globals } from "../globals.js";
 import { printLines, printResult, usageError } from "../output.js";
-import { checkDaemonUrl, DEFAULT_SWITCH } from "../target.js";
+import { checkDaemonUrl } from "../target.js";
 import { examineDaemon, examineToken } from "./daemon.js";
 import type { Finding } from "./finding.js";
 import { examineSwitch } from "./switch.js";
