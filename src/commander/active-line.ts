@@ -103,7 +103,8 @@ export class ActiveLine implements Line, Requester {
     if (reply === "-ERR no reply\n") return "";
     if (!REFUSAL.test(reply)) return reply;
     if (reply.startsWith("-ERR permission denied")) {
-      const advice = "Allow the command in the switch user's esl-allowed-api.";
+      const needed = /^(?:bg)?api (\w+)/.exec(wire)?.[1] ?? "the command";
+      const advice = `Allow ${needed} in the switch user's esl-allowed-api.`;
       throw new CallwireError(
         "switch_error",
         `The switch refused ${nameOf(this.#command)}: permission denied. ${advice}`,

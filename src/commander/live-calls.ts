@@ -24,7 +24,8 @@ export function readLiveCalls(reply: string, label: string): LiveCall[] {
       uuid: row.uuid ?? "",
       direction: row.direction === "inbound" ? "inbound" : "outbound",
       from: row.cid_num ?? "",
-      to: row.dest ?? "",
+      // After an inline transfer the switch lists the applications as the destination, though the call keeps its own.
+      to: (row.dialplan === "inline" ? row.initial_dest : row.dest) ?? "",
       callerName: row.cid_name ?? "",
       state: STATES[row.callstate ?? ""] ?? "ringing",
       startedAt: new Date((Number(row.created_epoch) || 0) * 1000).toISOString(),

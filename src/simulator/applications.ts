@@ -5,7 +5,7 @@ import { joinConference } from "./conference.js";
 import type { Activity } from "./executor.js";
 import { expand } from "./expansion.js";
 import { connectOut } from "./outbound-socket.js";
-import { park } from "./park.js";
+import { moveToPark, park } from "./park.js";
 import { playback, speak } from "./playback.js";
 import { cut, isTrue, leadingInteger, readBrackets, split } from "./splitting.js";
 import { Variables } from "./variables.js";
@@ -73,6 +73,7 @@ export const applications: ReadonlyMap<string, Application> = new Map<string, Ap
   ["sleep", { start: sleep }],
   // Parking a parked call ends at once.
   ["park", { start: (channel) => (channel.executor.isDoing("park") ? undefined : park(channel)) }],
+  ["park_state", { needsMedia: true, ...instant(moveToPark) }],
   ["socket", { start: (channel, argument, done) => connectOut(channel, argument, done) }],
   ["playback", { needsMedia: true, start: playback }],
   ["speak", { needsMedia: true, start: speak }],

@@ -20,10 +20,9 @@ export function bridge(first: Channel, second: Channel): boolean {
     leg.state = "CS_HIBERNATE";
   }
   exchange.after(JOIN_DELAY_MS, () => {
-    const waiting = [a, b].filter(
-      (leg) => leg.live && leg.state === "CS_HIBERNATE" && leg.otherLeg === (leg === a ? b : a),
-    );
-    if (waiting.length < 2) for (const leg of waiting) release(leg, "ORIGINATOR_CANCEL");
+    // The first leg makes the bridge. Without it the second is left waiting, and runs nothing it is sent.
+    if (!waitsFor(a, b)) return;
+    if (!waitsFor(b, a)) release(a, "ORIGINATOR_CANCEL");
     else if (b.hasMedia) join(a, b);
     else {
       // The +OK was given all the same.
@@ -32,6 +31,10 @@ export function bridge(first: Channel, second: Channel): boolean {
     }
   });
   return true;
+}
+
+function waitsFor(leg: Channel, other: Channel): boolean {
+  return leg.live && (leg.nextState ?? leg.state) === "CS_HIBERNATE" && leg.otherLeg === other;
 }
 
 function join(a: Channel, b: Channel): void {

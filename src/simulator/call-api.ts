@@ -18,6 +18,7 @@ const NO_CHANNEL = "-ERR No such channel!\n";
 const NO_SESSION = "-ERR Cannot locate session!\n";
 const RECORD_USAGE = "<uuid> [start|stop|mask|unmask] <path> [<limit>] [<recording_vars>]";
 const AUDIO_USAGE = "<uuid> [start [read|write] [mute|level <level>]|stop]";
+const TRANSFER_USAGE = "<uuid> [-bleg|-both] <dest-exten> [<dialplan>] [<context>]";
 const DEFAULT_KEY_MS = 250;
 const LONGEST_DTMF = 99;
 
@@ -178,6 +179,15 @@ function broadcast({ executor }: Channel, [path = "", leg]: string[]): string {
   return "+OK Message sent\n";
 }
 
+function transfer({ executor }: Channel, [program = "", dialplan]: string[]): string {
+  if (dialplan !== "inline") return "-ERR the simulator transfers only to an inline dialplan\n";
+  executor.abandonSent();
+  executor.unwind();
+  const steps = split(program, ",", 128).map((step) => cut(step, ":"));
+  executor.follow(steps.map(([name, argument]) => ({ name, argument })));
+  return OK;
+}
+
 const BROADCAST: Shape = {
   usage: "<uuid> <path> [aleg|bleg|holdb|both]",
   words: [2, 4],
@@ -208,6 +218,7 @@ export function callCommands(): Record<string, ApiCommand> {
     uuid_record: onCall({ usage: RECORD_USAGE, words: [3, 5], missing: NO_SESSION }, record),
     uuid_buglist: onCall({ usage: "<uuid>", words: [1, 2], missing: "" }, listBugs),
     uuid_park: onCall({ usage: "<uuid>", words: [1, 1] }, moveToPark),
+    uuid_transfer: onCall({ usage: TRANSFER_USAGE, words: [2, 5] }, transfer),
     uuid_audio: onCall({ usage: AUDIO_USAGE, words: [2, 5] }, audio),
     uuid_send_dtmf: onCall(DTMF, sendDtmf),
     uuid_recv_dtmf: onCall(DTMF, receiveDtmf),

@@ -1,6 +1,12 @@
 import type { Channel } from "./channel.js";
 import type { Headers } from "./frames.js";
 
+/** In the order of their numbers. */
+const STATES = [
+  ...["CS_NEW", "CS_INIT", "CS_ROUTING", "CS_SOFT_EXECUTE", "CS_EXECUTE", "CS_EXCHANGE_MEDIA", "CS_PARK"],
+  ...["CS_CONSUME_MEDIA", "CS_HIBERNATE", "CS_RESET", "CS_HANGUP", "CS_REPORTING"],
+];
+
 const microseconds = (ms: number): string => (ms ? `${Math.floor(ms)}000` : "0");
 
 export function describeProfile(channel: Channel, prefix: string, headers: Headers): Headers {
@@ -30,6 +36,7 @@ export function describeProfile(channel: Channel, prefix: string, headers: Heade
 export function describeBriefly(channel: Channel, headers: Headers): Headers {
   headers["Channel-State"] = channel.state;
   headers["Channel-Call-State"] = channel.callState;
+  headers["Channel-State-Number"] = String(STATES.indexOf(channel.nextState ?? channel.state));
   headers["Channel-Name"] = channel.profile.name;
   headers["Unique-ID"] = channel.uuid;
   headers["Call-Direction"] = channel.profile.direction;

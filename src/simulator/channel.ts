@@ -40,6 +40,8 @@ export class Channel {
   progress: Progress = "new";
   callState: "DOWN" | "RINGING" | "EARLY" | "ACTIVE" | "HELD" | "UNHELD" | "HANGUP" = "DOWN";
   state = "CS_INIT";
+  /** The state that it has been told to enter, until it does. */
+  nextState: string | undefined;
   cause: string | undefined;
   /** Once a dial succeeds, the switch names the called party as this leg's caller. */
   flipped = false;

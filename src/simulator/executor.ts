@@ -105,6 +105,7 @@ export class Executor {
   /** Ends everything that is running, and abandons the dialplan. */
   unwind(): void {
     this.#dialplan = undefined;
+    this.#channel.nextState = undefined;
     while (this.#stack.length > 0) this.#pop("gone");
   }
 

@@ -18,11 +18,13 @@ export interface Snapshot {
   readonly from: string | undefined;
 }
 
+const CS_PARK = "6";
 const header = z.string().optional().catch(undefined);
 const DUMP = z.object({
   "Answer-State": header,
   "Call-Direction": header,
   "Channel-State": header,
+  "Channel-State-Number": header,
   "Caller-Caller-ID-Number": header,
   variable_bridge_to: header,
   variable_conference_name: header,
@@ -49,7 +51,8 @@ export async function inspect(line: Line, uuid: string): Promise<Snapshot> {
     inbound: dump["Call-Direction"] === "inbound",
     answered: answerState === "answered",
     hasMedia: answerState === "answered" || answerState === "early",
-    restsInPark: dump["Channel-State"] === "CS_PARK",
+    // The name is of the state that the call is in, and the number of the one that it has been told to enter.
+    restsInPark: dump["Channel-State"] === "CS_PARK" && dump["Channel-State-Number"] === CS_PARK,
     // The only one of the switch's several such variables that does not outlive the bridge.
     partner: dump.variable_bridge_to,
     lastRoom: dump.variable_conference_name,

@@ -35,7 +35,7 @@ test("a directory user logs in, and is held to its allowed commands", async () =
   const commander = await connect(at(port, "ann%40lab"));
   onTestFinished(() => commander.close());
   await expect(commander.send(new Api({ command: "status" }))).rejects.toThrow(/permission denied/);
-  await expect(commander.send(new Dial({ to: "null/x" }))).rejects.toThrow(/permission denied/);
+  await expect(commander.send(new Dial({ to: "null/x" }))).rejects.toThrow(/permission denied. Allow originate in/);
   expect(await commander.send(new Api({ command: "uuid_exists", args: "a" }))).toEqual({ output: "false" });
 });
 

@@ -241,6 +241,22 @@ describe("applications", () => {
     expect(await Promise.all(plays.map(responseTo))).toEqual(["PLAYBACK ERROR", "PLAYBACK ERROR"]);
     expect((await esl.event("CHANNEL_PARK", id, 2))["Channel-State"]).toBe("CS_PARK");
   });
+
+  test("a second uuid_park leaves the park for good, and an inline transfer brings the call back", async () => {
+    const { id, to } = await answered();
+    await esl.api(`uuid_park ${id}`);
+    await esl.event("CHANNEL_PARK", id, 2);
+    await esl.api(`uuid_park ${id}`);
+    await esl.event("CHANNEL_UNPARK", id, 2);
+    expect(await esl.api(`uuid_transfer ${id} park_state:again inline`)).toBe("+OK\n");
+    expect(await esl.event("CHANNEL_PARK", id, 3)).toMatchObject({
+      "Channel-State": "CS_PARK",
+      "Channel-State-Number": "6",
+      "Caller-Destination-Number": to,
+      variable_current_application_data: "again",
+    });
+    expect(await responseTo(await esl.start(id, "playback", tone(40)))).toBe("FILE PLAYED");
+  });
 });
 
 describe("text", () => {

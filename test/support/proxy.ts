@@ -10,6 +10,7 @@ export class TcpProxy extends EventEmitter {
   admitting = true;
   /** Which bytes vanish: those going `up` to the target, and those coming `down` from it. `cut` resets it. */
   losing = { up: false, down: false };
+  #ambush: { text: string; run: () => Promise<unknown> } | undefined;
   readonly #sockets = new Set<Socket>();
   readonly #server = createServer({ noDelay: true }, (client) => {
     if (!this.admitting) return void client.destroy();
@@ -28,6 +29,11 @@ export class TcpProxy extends EventEmitter {
     await once(proxy.#server.listen(0, "127.0.0.1"), "listening");
     proxy.port = (proxy.#server.address() as AddressInfo).port;
     return proxy;
+  }
+
+  /** Holds back the next chunk that contains `text`, and all behind it, until `run` has finished. */
+  before(text: string, run: () => Promise<unknown>) {
+    this.#ambush = { text, run };
   }
 
   /** Drops every connection. */
@@ -49,7 +55,16 @@ export class TcpProxy extends EventEmitter {
 
   #relay(from: Socket, to: Socket, direction: "up" | "down") {
     this.#sockets.add(from);
-    from.on("data", (chunk) => this.losing[direction] || to.write(chunk));
+    from.on("data", async (chunk) => {
+      const ambush = this.#ambush;
+      if (ambush && chunk.includes(ambush.text)) {
+        this.#ambush = undefined;
+        from.pause();
+        await ambush.run();
+        from.resume();
+      }
+      if (!this.losing[direction]) to.write(chunk);
+    });
     from.on("error", () => {});
     from.on("close", () => {
       this.#sockets.delete(from);
