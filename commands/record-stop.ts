@@ -3,7 +3,7 @@ import * as wire from "../src/esl/wire.js";
 import { recordingPath } from "../src/fields/media.js";
 import { callId } from "../src/fields/text.js";
 import { defineCommand } from "../src/protocol/define-command.js";
-import { confineWhich, pickRecordings, stopRecording, whichRecording } from "../src/steps/recording.js";
+import { confineWhich, stopRecordings, whichRecording } from "../src/steps/recording.js";
 
 /** Stops recording. Resolves once the file is closed; if it stopped several, with the oldest. */
 export class RecordStop extends defineCommand({
@@ -18,10 +18,7 @@ export class RecordStop extends defineCommand({
   render: ({ uuid, output }) => wire.api("uuid_record", uuid, "stop", output ? recordingPath(output) : "all"),
 
   async run({ uuid, output }, line) {
-    const [oldest, ...rest] = await pickRecordings(line, uuid, output);
-    // One at a time, because the length is reported in a variable that they share.
-    const durationMs = await stopRecording(line, uuid, oldest);
-    for (const path of rest) await stopRecording(line, uuid, path);
-    return { output: output ? recordingPath(output) : oldest, durationMs };
+    const { path, durationMs } = await stopRecordings(line, uuid, output);
+    return { output: output ? recordingPath(output) : path, durationMs };
   },
 }) {}

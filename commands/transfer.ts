@@ -6,7 +6,7 @@ import { Command } from "../src/protocol/command.js";
 import { confineAudio } from "../src/protocol/confine.js";
 import { defineCommand } from "../src/protocol/define-command.js";
 import { confineDial, dialOptions, dialResult } from "../src/steps/dialling.js";
-import { inspect } from "../src/steps/inspect.js";
+import { inspect, onHangup } from "../src/steps/inspect.js";
 import { Bridge } from "./bridge.js";
 import { Dial } from "./dial.js";
 import { Hangup } from "./hangup.js";
@@ -40,7 +40,7 @@ export class Transfer extends defineCommand({
     const from = options.from ?? (first.inbound ? phoneNumber.safeParse(first.from).data : undefined);
     if (!first.hasMedia && first.inbound) await line.run(new Ring({ uuid }));
     const dialling = line.run(new Dial({ ...options, from, uuid: other }));
-    line.on((event) => event.name === "CHANNEL_HANGUP_COMPLETE" && dialling.stop());
+    onHangup(line, dialling.stop);
     const waiting = first.hasMedia && !first.partner;
     const ringing = waiting ? line.run(new Play({ uuid, audio: ringback, loops: "forever" })) : undefined;
     if (ringing) ringing.catch(() => line.yieldTurn());

@@ -11,7 +11,7 @@ import {
   type ResultOf,
   Runnable,
 } from "../protocol/command.js";
-import { nameOf } from "../protocol/define-command.js";
+import { callsOf, nameOf } from "../protocol/define-command.js";
 import type { AppOutcome, Line, Step } from "../protocol/line.js";
 import type { CallState } from "./call-state.js";
 import type { Switch } from "./switch.js";
@@ -202,6 +202,9 @@ export class ActiveLine implements Line, Requester {
   until(matches: (event: SwitchEvent) => boolean, subject?: Subject): Promise<SwitchEvent> {
     this.#switch.trunk?.waker?.burst();
     const awaited = new Promise<SwitchEvent>((resolve, reject) => {
+      // Events have their own socket, so the call's last can come before the reply that said it was up.
+      const uuid = subject ?? this.call.uuid;
+      if (typeof uuid === "string" && this.#isOver(uuid)) return reject(noSuchCall(uuid));
       const stopListening = this.on((event) => {
         if (matches(event)) resolve(event);
         else if (event.name === "CHANNEL_HANGUP_COMPLETE") reject(noSuchCall(event.get("Unique-ID") ?? ""));
@@ -244,6 +247,11 @@ export class ActiveLine implements Line, Requester {
 
   emit(event: EventBody): void {
     if (!this.settled) this.#switch.emit(event);
+  }
+
+  /** The id of an ended call can be dialled again. */
+  #isOver(uuid: string): boolean {
+    return this.#switch.hasEnded(uuid) && callsOf(this.#command).created !== uuid;
   }
 
   /** Runs `cleanUp` once: when the line closes, or when the returned function is called. */

@@ -70,6 +70,11 @@ export class Switch implements LinkListener, CallHost {
     return uuid !== undefined && this.#calls.get(uuid)?.live === true;
   }
 
+  /** Whether the event that ends the call has been heard. */
+  hasEnded(uuid: string): boolean {
+    return this.#ended.has(uuid);
+  }
+
   newId(): string {
     return this.idPrefix + (this.#ids++).toString(36);
   }

@@ -72,8 +72,9 @@ export async function tellRoom(line: Line, wire: string, options?: { slow: boole
 export async function leaveRoom(line: Line, name: string, member: string): Promise<void> {
   const left = line.until((event) => isAction(event, "del-member"));
   // Despite its name, `hup` leaves the call up. `kick` would play a sound first.
-  await line.exchange(api("conference", name, "hup", member));
-  await left;
+  const reply = await line.exchange(api("conference", name, "hup", member));
+  // A refusal means that it has just left, and its event may have passed.
+  if (reply.startsWith("+OK")) await left;
 }
 
 /** Mutes or unmutes one call in a room, or all. */

@@ -67,6 +67,11 @@ export async function inspectAnswered(line: Line, uuid: string): Promise<Snapsho
   return snapshot;
 }
 
+/** Runs `listener` when the command's call ends, or as good as at once if it already has. */
+export function onHangup(line: Line, listener: () => void): void {
+  line.until(() => false).catch(listener);
+}
+
 /** Has these calls park when their bridge ends. They would otherwise be hung up. */
 export async function parkAfterBridge(line: Line, ...calls: (string | undefined)[]): Promise<void> {
   const set = (uuid: string): string => api("uuid_setvar", uuid, "park_after_bridge", "true");

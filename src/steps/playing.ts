@@ -7,7 +7,7 @@ import type { Tenant } from "../protocol/authorizable.js";
 import type { Resolves } from "../protocol/command.js";
 import { forbid } from "../protocol/confine.js";
 import type { Done, Line } from "../protocol/line.js";
-import { inspect } from "./inspect.js";
+import { inspect, onHangup } from "./inspect.js";
 
 /** Pieces of audio in one command, counting each loop. */
 export const MAX_PIECES = 200;
@@ -89,9 +89,10 @@ async function playAcross(line: Line, play: Playing): Promise<Played> {
   if (channels === "other") line.yieldTurn();
   const stopAll = (): void => steps.forEach((step) => void step.stop());
   let hungUp = false;
-  line.on((event) => {
-    hungUp ||= event.name === "CHANNEL_HANGUP_COMPLETE";
-    if (hungUp || isStop(event)) stopAll();
+  line.on((event) => isStop(event) && stopAll());
+  onHangup(line, () => {
+    hungUp = true;
+    stopAll();
   });
   try {
     const results = await Promise.all(steps);

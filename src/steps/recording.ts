@@ -66,12 +66,27 @@ export async function startRecording(
   return { output: path };
 }
 
-/** Stops one recording, and gives its length once the file is closed. */
-export async function stopRecording(line: Line, uuid: string, path: string): Promise<number> {
-  const stopped = line.until((event) => isRecording(event, "RECORD_STOP", path));
-  // A refusal means that it has just ended by itself, and the event is on its way.
-  await line.exchange(api("uuid_record", uuid, "stop", path));
-  return lengthOf(await stopped);
+/** Stops the recordings that `output` picks, and gives the oldest with its length, once all their files are closed. */
+export async function stopRecordings(
+  line: Line,
+  uuid: string,
+  output: string | undefined,
+): Promise<{ path: string; durationMs: number }> {
+  // One that is listed can end by itself, and be reported, before the list arrives.
+  const reported: SwitchEvent[] = [];
+  line.on((event) => event.name === "RECORD_STOP" && reported.push(event));
+  const stop = async (path: string): Promise<number> => {
+    const isItsEnd = (event: SwitchEvent): boolean => isRecording(event, "RECORD_STOP", path);
+    const stopped = line.until(isItsEnd);
+    const reply = await line.exchange(api("uuid_record", uuid, "stop", path));
+    const earlier = reply.startsWith("+OK") ? undefined : reported.findLast(isItsEnd);
+    return lengthOf(earlier ?? (await stopped));
+  };
+  const [oldest, ...rest] = await pickRecordings(line, uuid, output);
+  // One at a time, because the length is reported in a variable that they share.
+  const durationMs = await stop(oldest);
+  for (const path of rest) await stop(path);
+  return { path: oldest, durationMs };
 }
 
 /** The length that a RECORD_STOP reports. */

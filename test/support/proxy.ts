@@ -10,7 +10,7 @@ export class TcpProxy extends EventEmitter {
   admitting = true;
   /** Which bytes vanish: those going `up` to the target, and those coming `down` from it. `cut` resets it. */
   losing = { up: false, down: false };
-  #ambush: { text: string; run: () => Promise<unknown> } | undefined;
+  #ambush: { matches: (chunk: Buffer) => boolean; run: () => Promise<unknown> } | undefined;
   readonly #sockets = new Set<Socket>();
   readonly #server = createServer({ noDelay: true }, (client) => {
     if (!this.admitting) return void client.destroy();
@@ -31,9 +31,15 @@ export class TcpProxy extends EventEmitter {
     return proxy;
   }
 
-  /** Holds back the next chunk that contains `text`, and all behind it, until `run` has finished. */
-  before(text: string, run: () => Promise<unknown>) {
-    this.#ambush = { text, run };
+  /** Holds back the `nth` chunk that matches, and all behind it on its connection, until `run` has finished. */
+  before(pattern: RegExp, run: () => Promise<unknown>, nth = 1) {
+    let seen = 0;
+    this.#ambush = { matches: (chunk) => pattern.test(chunk.toString()) && ++seen === nth, run };
+  }
+
+  /** Undoes `before`. */
+  letThrough() {
+    this.#ambush = undefined;
   }
 
   /** Drops every connection. */
@@ -57,7 +63,7 @@ export class TcpProxy extends EventEmitter {
     this.#sockets.add(from);
     from.on("data", async (chunk) => {
       const ambush = this.#ambush;
-      if (ambush && chunk.includes(ambush.text)) {
+      if (ambush?.matches(chunk)) {
         this.#ambush = undefined;
         from.pause();
         await ambush.run();
