@@ -225,6 +225,7 @@ export class Switch implements LinkListener, CallHost {
   /** Publishes what happened to calls while the switch was out of reach. */
   async #catchUp(since: number): Promise<void> {
     const known = [...this.#calls.values()].filter((call) => call.live);
+    const endedBefore = new Set(this.#ended);
     const listed = await this.liveCalls().catch((error: unknown) => {
       this.#options.logger.warn(
         { switch: this.link.label, err: error },
@@ -237,7 +238,9 @@ export class Switch implements LinkListener, CallHost {
     const missed = listed
       .filter((call) => Date.parse(call.startedAt) >= since - 1000)
       .map(async (call) => {
-        if (!(await exists(call.uuid)) || this.#ended.has(call.uuid)) return;
+        // An id that had ended before, and exists now, has been dialled again.
+        const justEnded = (): boolean => this.#ended.has(call.uuid) && !endedBefore.has(call.uuid);
+        if (!(await exists(call.uuid)) || justEnded()) return;
         for (const event of missedEvents(call)) this.onEvent(event);
       });
     const ended = known.map(async (call) => {

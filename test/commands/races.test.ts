@@ -10,6 +10,9 @@ const slow = useProxied(lab);
 const answered = async () => slow.commander.call((await lab.call()).uuid);
 const stateOf = async ({ uuid }) => JSON.parse(await lab.api("uuid_dump", `${uuid} json`))["Channel-State"];
 const reachesPark = (call) => vi.waitFor(async () => expect(await stateOf(call)).toBe("CS_PARK"), 10_000);
+const isListed = async (uuid) => (await lab.api("show", "channels as json")).includes(`"uuid":"${uuid}"`);
+const listed = (uuid) => vi.waitFor(async () => expect(await isListed(uuid)).toBe(true), 10_000);
+const forgotten = (uuid) => vi.waitFor(async () => expect(await isListed(uuid)).toBe(false), 10_000);
 const expectControl = async (call) => expect(await call.play(tone(40))).toEqual({ status: "completed" });
 
 test.each([
@@ -34,8 +37,8 @@ test("Park keeps control, and the call its number, when another client has just 
   await call.park();
   await expectControl(call);
   expect(await call.getVariable("destination_number")).toEqual({ value: event.to });
-  const listed = async () => (await slow.commander.calls()).find((each) => each.uuid === uuid);
-  await vi.waitFor(async () => expect(await listed()).toMatchObject({ to: event.to, parked: false }), 10_000);
+  const row = async () => (await slow.commander.calls()).find((each) => each.uuid === uuid);
+  await vi.waitFor(async () => expect(await row()).toMatchObject({ to: event.to, parked: false }), 10_000);
 });
 
 test.each([0, 1])("Bridge settles when leg %i ends just before its request arrives", async (index) => {
@@ -84,9 +87,25 @@ test("audio for the other side stops when the call hung up just after being look
 test("the id of a call that has ended can be dialled again, and that dial abandoned", async () => {
   const { uuid } = await slow.commander.send(new Dial({ to: lab.sip("answer") }));
   await slow.commander.call(uuid).hangup();
-  await vi.waitFor(async () => expect(await lab.api("show", "channels as json")).not.toContain(uuid), 10_000);
+  await forgotten(uuid);
   const abandon = new AbortController();
   void nextEvent(slow.commander, "call.ringing", { uuid }).then(() => abandon.abort());
   const dial = new Dial({ to: lab.sip("ring"), uuid });
   expect(await slow.commander.send(dial, { signal: abandon.signal })).toMatchObject({ uuid, status: "cancelled" });
+});
+
+test("an id that was dialled again during an outage is a live call afterwards", async () => {
+  const { uuid } = await slow.commander.send(new Dial({ to: lab.sip("answer") }));
+  await listed(uuid);
+  await slow.commander.call(uuid).hangup();
+  const down = nextEvent(slow.commander, "switch.down");
+  slow.proxy.block();
+  await down;
+  await forgotten(uuid);
+  await lab.send(new Dial({ to: lab.sip("answer"), uuid }));
+  await listed(uuid);
+  const found = nextEvent(slow.commander, "call.answered", { uuid });
+  slow.proxy.admitting = true;
+  await found;
+  expect(await slow.commander.call(uuid).hangup()).toEqual({});
 });
