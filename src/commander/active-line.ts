@@ -1,6 +1,7 @@
 import { CallwireError, ignore, noSuchCall } from "../errors.js";
 import { type Requester, replyText } from "../esl/connection.js";
 import type { Frame } from "../esl/parser.js";
+import { newLane } from "../esl/trunk.js";
 import { api, headerOf, splitRequests } from "../esl/wire.js";
 import type { EventBody, SwitchEvent } from "../events.js";
 import {
@@ -123,7 +124,8 @@ export class ActiveLine implements Line, Requester {
       const requests = splitRequests(wire);
       let unanswered = requests.length;
       let refusal: string | undefined;
-      const lane = slow ? undefined : this.#call;
+      // Requests that are not in their call's lane must still keep their own order.
+      const lane = (slow ? undefined : this.#call) ?? (requests.length > 1 ? newLane() : undefined);
       const answered = (reply: Frame): void => {
         // An API command that the user may not run is refused by the socket, in a reply of the other kind.
         const text = replyText(reply) + (reply.type === "command/reply" && wire.startsWith("api ") ? "\n" : "");

@@ -11,6 +11,11 @@ export interface Lane {
   onAnswered(): void;
 }
 
+/** A lane for requests that belong together, but to no call. */
+export function newLane(): Lane {
+  return { connection: undefined, unanswered: 0, onAnswered: ignore };
+}
+
 export interface TrunkOptions {
   /** The switch counts as gone when a socket has been silent for this long, although it was asked something. */
   readonly heartbeatMs: number;

@@ -24,7 +24,7 @@ async function playing(ms: number, options = {}) {
   const started = nextEvent(remote, "playback.started", { uuid });
   const played = remote.send(new Play({ uuid, audio: tone(ms) })).catch((error) => error);
   await started;
-  const ranOnSecond = () => second.logs.flatMap(({ command }) => command ?? []);
+  const ranOnSecond = () => second.logs.flatMap((log) => (log.uuid === uuid && log.command) || []);
   return { proxy, remote, uuid, played, ranOnSecond };
 }
 

@@ -19,7 +19,8 @@ async function setUp(daemonOptions = {}, clientOptions = {}) {
   const logger = { isLevelEnabled: () => false, debug() {}, info() {}, error() {}, warn: () => lost() };
   const remote = await daemon.remote({ port: proxy.port, logger, ...clientOptions });
   const { uuid } = await lab.call();
-  const runs = (name) => daemon.logs.filter(({ command }) => command === name).length;
+  // The daemon's recovery sends commands of its own, to calls that a real switch still lists from earlier tests.
+  const runs = (name) => daemon.logs.filter((log) => log.command === name && (log.uuid ?? uuid) === uuid).length;
   return {
     ...{ daemon, proxy, remote, uuid, runs },
     /** Blocks the proxy, and waits until the client knows. */

@@ -1,4 +1,5 @@
 // A proxy holds one request or reply back, so that each race is lost every time.
+import { setTimeout as delay } from "node:timers/promises";
 import { Dial } from "callwire";
 import { expect, test, vi } from "vitest";
 import { nextEvent, tone, useLab } from "../support/lab.js";
@@ -108,4 +109,15 @@ test("an id that was dialled again during an outage is a live call afterwards", 
   slow.proxy.admitting = true;
   await found;
   expect(await slow.commander.call(uuid).hangup()).toEqual({});
+});
+
+test("the requests of one step keep their order, though the command is on no call", async () => {
+  const call = await answered();
+  const room = `room-${call.uuid}`;
+  await call.conferenceJoin(room);
+  const played = call.conferencePlay({ room, audio: tone(20_000) });
+  // The mark that tells a stop from an end must arrive before the stop.
+  slow.proxy.before(/silence_stream/, () => delay(100));
+  await call.conferenceStop(room);
+  expect(await played).toEqual({ status: "stopped" });
 });
