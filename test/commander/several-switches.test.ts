@@ -8,6 +8,13 @@ import { TcpProxy } from "../support/proxy.js";
 const logger = stderrLogger("silent");
 const labelOf = (url: string) => new URL(url).host;
 
+/** The listed calls that are up. A real switch can list a dead one for good, after an earlier test's recording. */
+async function liveOn(commander) {
+  const listed = await commander.calls();
+  const up = await Promise.all(listed.map(({ uuid }) => commander.has(uuid)));
+  return listed.filter((_, index) => up[index]);
+}
+
 /** Two real switches if CALLWIRE_TEST_SWITCH and CALLWIRE_TEST_SWITCH_2 are set, and otherwise two simulators. */
 async function twoSwitches() {
   const real = [process.env.CALLWIRE_TEST_SWITCH, process.env.CALLWIRE_TEST_SWITCH_2];
@@ -16,9 +23,8 @@ async function twoSwitches() {
   const direct = await Promise.all(urls.map((url) => connect(url, { logger })));
   onTestFinished(async () => {
     for (const commander of direct) {
-      const calls = await commander.calls();
       await commander.send(new Api({ command: "hupall" }));
-      await expect.poll(() => commander.calls(), { timeout: 5000, message: `${calls.length} calls` }).toEqual([]);
+      await expect.poll(() => liveOn(commander), { timeout: 5000 }).toEqual([]);
       await commander.close();
     }
     for (const simulator of simulators) await simulator.close();
@@ -44,7 +50,7 @@ async function behindProxy(url: string) {
 test("dials sent together are spread, counting the calls that were there before", async () => {
   const { direct, open, whereIs } = await twoSwitches();
   await Promise.all([dial(direct[0]), dial(direct[0])]);
-  await expect.poll(() => direct[0].calls(), { timeout: 5000 }).toHaveLength(2);
+  await expect.poll(() => liveOn(direct[0]), { timeout: 5000 }).toHaveLength(2);
   const commander = await open();
   const calls = await Promise.all(Array.from({ length: 6 }, () => dial(commander)));
   expect((await Promise.all(calls.map(({ uuid }) => whereIs(uuid)))).sort()).toEqual([0, 0, 1, 1, 1, 1]);

@@ -79,6 +79,8 @@ test("Transfer dials nobody for a caller who hung up just after being looked at"
 test("audio for the other side stops when the call hung up just after being looked at", async () => {
   const [call, other] = [await answered(), await answered()];
   await call.bridge(other.uuid);
+  // In a bridge's first moments, the switch can end both legs when one hangs up.
+  await Promise.all([call, other].map(expectControl));
   const ended = nextEvent(slow.commander, "call.hangup", { uuid: call.uuid });
   slow.proxy.before(/"CHANNEL_DATA"/, () => Promise.all([lab.api("uuid_kill", call.uuid), ended]));
   expect(await call.play({ audio: tone(60_000), channels: "other" })).toEqual({ status: "hangup" });
