@@ -1,7 +1,8 @@
 import { type ChildProcess, spawn } from "node:child_process";
-import { existsSync, mkdtempSync, rmSync } from "node:fs";
+import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { delimiter, join } from "node:path";
+import { setTimeout as delay } from "node:timers/promises";
 
 const MISSING = "nats-server is not installed. Install it (apt-get install nats-server) and put it on the PATH.";
 // Debian puts it in /usr/sbin, which is not on an ordinary user's PATH.
@@ -21,6 +22,13 @@ try {
   vitest?.afterAll(endAll);
 } catch {
   // A child process of a test inherits its environment, but has no suite.
+}
+
+/** Whether every thread of the process has stopped. Only Linux says, so elsewhere it is taken on trust. */
+function isFrozen(pid: number) {
+  const threads = `/proc/${pid}/task`;
+  if (!existsSync(threads)) return true;
+  return readdirSync(threads).every((id) => /^State:\s+T/m.test(readFileSync(join(threads, id, "status"), "utf8")));
 }
 
 export interface NatsOptions {
@@ -67,6 +75,13 @@ export async function startNats({ args = [], jetstream = true }: NatsOptions = {
     await exited;
   }
 
+  /** It can go on answering for a moment after the signal, so this waits until it cannot. */
+  async function freeze() {
+    child?.kill("SIGSTOP");
+    do await delay(5);
+    while (!isFrozen(child?.pid as number));
+  }
+
   /** Stops it and deletes its data. */
   async function close() {
     open.delete(close);
@@ -87,9 +102,8 @@ export async function startNats({ args = [], jetstream = true }: NatsOptions = {
     folder,
     start,
     stop,
+    freeze,
+    thaw: () => child?.kill("SIGCONT"),
     close,
-    get pid() {
-      return child?.pid as number;
-    },
   };
 }

@@ -182,7 +182,7 @@ describe.skipIf(!hasNats)("three daemons on two switches", { timeout: 240_000 },
 
   const outages = [
     { is: "killed", begin: (nats) => nats.stop(), end: (nats) => nats.start() },
-    { is: "frozen", begin: ({ pid }) => process.kill(pid, "SIGSTOP"), end: ({ pid }) => process.kill(pid, "SIGCONT") },
+    { is: "frozen", begin: (nats) => nats.freeze(), end: (nats) => nats.thaw() },
   ];
 
   test.each(outages)("while NATS is $is commands are unavailable, and then the cluster recovers", async (outage) => {

@@ -98,7 +98,7 @@ describe.skipIf(!hasNats)("two stores on one NATS", () => {
     const appends = upTo(3000).map(append);
     await appends[600];
     if (how === "killed") await server.stop();
-    else process.kill(server.pid, "SIGSTOP");
+    else await server.freeze();
     await expect(bucket.get("k")).rejects.toMatchObject(UNAVAILABLE);
     await eventually(() => expect([a.nats.up, a.store.fault]).toEqual([false, "NATS is out of reach"]));
     await expect(bucket.put("k", 2)).rejects.toMatchObject(UNAVAILABLE);
@@ -106,7 +106,7 @@ describe.skipIf(!hasNats)("two stores on one NATS", () => {
     appends.push(append(3001));
     expect(a.store.queued).toBeGreaterThan(0);
     if (how === "killed") await server.start();
-    else process.kill(server.pid, "SIGCONT");
+    else server.thaw();
     await Promise.all(appends);
     await eventually(() => expect([seqs(a.heard), seqs(b.heard), got]).toEqual(Array(3).fill(upTo(3001))));
     expect(b.heard.map(({ event }) => event.digit)).toEqual(upTo(3001));
