@@ -11,6 +11,7 @@ export const OUT_OF_REACH = "NATS is out of reach";
 const API_CODES = {
   noConsumer: [10014],
   noStream: [10059],
+  streamExists: [10058, 10065],
   wrongRevision: [10071, 10164],
 };
 

@@ -1,7 +1,8 @@
 import { rmSync } from "node:fs";
-import { describe, expect, onTestFinished, test } from "vitest";
+import { Kvm } from "@nats-io/kv";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { openNatsStore } from "../../../../src/daemon/cluster/nats/store.js";
-import { managerOf } from "../../../../src/daemon/cluster/nats/streams.js";
+import { managerOf, openKv } from "../../../../src/daemon/cluster/nats/streams.js";
 import { hasNats, startNats } from "../../../support/nats.js";
 import { digit, eventually, fill, seqs, upTo } from "../../store/contract.js";
 import { member } from "./member.js";
@@ -111,6 +112,18 @@ describe.skipIf(!hasNats)("two stores on one NATS", () => {
     await eventually(() => expect([seqs(a.heard), seqs(b.heard), got]).toEqual(Array(3).fill(upTo(3001))));
     expect(b.heard.map(({ event }) => event.digit)).toEqual(upTo(3001));
     expect([await bucket.get("k"), a.store.fault, a.store.queued]).toEqual([1, undefined, 0]);
+  });
+
+  test("open a bucket that the other made at the same moment", async () => {
+    const { a } = await pair();
+    // The loser of that race is told, rarely, that its subjects are taken. This gets the same refusal on demand.
+    const { streams } = await managerOf(a.nats);
+    await streams.add({ name: "first", subjects: ["taken"] });
+    const refusal = await streams.add({ name: "second", subjects: ["taken"] }).catch((error) => error);
+    expect(refusal.message).toContain("subjects overlap");
+    const create = vi.spyOn(Kvm.prototype, "create").mockRejectedValueOnce(refusal);
+    onTestFinished(() => create.mockRestore());
+    expect((await openKv(a.nats, "raced")).stream).toBe("KV_callwire-raced");
   });
 
   test("start a new journal if NATS comes back empty", async () => {
