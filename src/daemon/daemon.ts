@@ -28,6 +28,7 @@ import {
 import { listenOn, renewCertificate, serverFor } from "./listener.js";
 import { standAlone } from "./lone.js";
 import type { Services } from "./services.js";
+import { DEFAULT_RETENTION_MS } from "./store/store.js";
 import { Switchboard } from "./switchboard.js";
 import { TELNYX_COMMANDS, telnyxAdapter } from "./telnyx/index.js";
 import { freshToken, hashToken, type TenantConfigs } from "./tenants.js";
@@ -89,7 +90,7 @@ async function start(
   if (config.plugins) throw new CallwireError("invalid_command", 'createDaemon takes "commands", not "plugins".');
   const { tenants: configs, token, address } = accessOf(config, logger);
 
-  const { retentionHours = 7 * 24, ...bounds } = config.journal ?? {};
+  const { retentionHours = DEFAULT_RETENTION_MS / 3600_000, ...bounds } = config.journal ?? {};
   const backend = await openBackend({
     ...{ config, tenants: configs, logger, onClose },
     catalog: new Map([...catalogOf(TELNYX_COMMANDS), ...catalog]),

@@ -5,6 +5,11 @@ import { ONCE_ONLY } from "./record.js";
 /** Gives an event that a call has only once the same id whichever daemon reports it, so that a journal keeps one. */
 export function withStableId(event: CallEvent): CallEvent {
   if (!ONCE_ONLY.test(event.type)) return event;
-  const hex = createHash("sha256").update(`${event.type} ${event.uuid}`).digest("hex");
-  return { ...event, id: hex.replace(/^(.{8})(.{4}).(.{3}).(.{3})(.{12}).*/, "$1-$2-8$3-8$4-$5") };
+  return { ...event, id: uuidFrom(`${event.type} ${event.uuid}`, 8) };
+}
+
+/** The same UUID for the same text, marked as of that version. */
+export function uuidFrom(text: string, version: 4 | 8): string {
+  const hex = createHash("sha256").update(text).digest("hex");
+  return hex.replace(/^(.{8})(.{4}).(.{3}).(.{3})(.{12}).*/, `$1-$2-${version}$3-8$4-$5`);
 }

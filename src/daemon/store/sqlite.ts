@@ -6,9 +6,8 @@ import { startRetention } from "./retention.js";
 import { prepareBuckets } from "./sqlite-buckets.js";
 import { type Progress, SqliteConsumer } from "./sqlite-consumer.js";
 import { prepareJournal, SqliteJournal } from "./sqlite-journal.js";
-import type { Store } from "./store.js";
+import { DEFAULT_RETENTION_MS, type Store } from "./store.js";
 
-const WEEK_MS = 7 * 24 * 3600_000;
 const MAX_EVENTS_IN_MEMORY = 100_000;
 const MAX_QUEUED = 100_000;
 /** SQLite's own limit. */
@@ -45,7 +44,7 @@ export async function openSqliteStore(options: SqliteOptions): Promise<SqliteSto
 }
 
 async function storeOn(database: Database, options: SqliteOptions): Promise<SqliteStore> {
-  const { folder, logger, retentionMs = WEEK_MS, maxQueued = MAX_QUEUED } = options;
+  const { folder, logger, retentionMs = DEFAULT_RETENTION_MS, maxQueued = MAX_QUEUED } = options;
   const { maxEvents = folder === undefined ? MAX_EVENTS_IN_MEMORY : Infinity } = options;
   const { writer } = database;
   const pageBytes = (await prepareQuery<number>(writer, "SELECT page_size AS json FROM pragma_page_size"))() ?? 4096;

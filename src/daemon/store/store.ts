@@ -1,5 +1,8 @@
 import type { CallEvent } from "../../events.js";
 
+/** How long a journal keeps an event, unless told otherwise. */
+export const DEFAULT_RETENTION_MS = 7 * 24 * 3600_000;
+
 /** An event with its place in the journal. */
 export type JournalEvent = CallEvent & { readonly seq: number };
 

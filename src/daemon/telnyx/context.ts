@@ -111,13 +111,11 @@ export class TenantContext {
 export class CallContext extends TenantContext {
   readonly call: CallView;
   readonly clientState: string | undefined;
-  readonly commandId: string | undefined;
 
-  constructor(tenant: TenantContext, call: CallView, params: { client_state?: string; command_id?: string }) {
+  constructor(tenant: TenantContext, call: CallView, params: { client_state?: string }) {
     super(tenant.services, tenant.principal, tenant.origin);
     this.call = call;
     this.clientState = params.client_state;
-    this.commandId = params.command_id;
   }
 
   /** Refuses a call that has not been answered. */

@@ -1,9 +1,7 @@
 import type { Principal } from "../../protocol/authorizable.js";
+import { ENDED_TTL_MS } from "../calls/calls.js";
 import type { Services } from "../services.js";
 import type { Bucket } from "../store/store.js";
-
-/** As long as an ended call can be looked up. */
-const TTL_MS = 24 * 3600_000;
 
 /** A dial whose id was given out, but for which the switch made no call, so that `Calls` has no record of it. */
 export interface FailedDial {
@@ -16,7 +14,7 @@ export interface FailedDial {
 type Asker = { readonly services: Services; readonly principal: Principal };
 
 function bucketOf({ services }: Asker): Bucket<FailedDial> {
-  return services.store.bucket("telnyx-failed-dials", { ttlMs: TTL_MS });
+  return services.store.bucket("telnyx-failed-dials", { ttlMs: ENDED_TTL_MS });
 }
 
 export function saveFailedDial(asker: Asker, id: string, dial: FailedDial): Promise<void> {

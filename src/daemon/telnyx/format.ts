@@ -1,6 +1,6 @@
-import { createHash } from "node:crypto";
 import type { CallEvent } from "../../events.js";
 import { confineUrl } from "../../protocol/confine.js";
+import { uuidFrom } from "../calls/stable-id.js";
 import { DeliveryError } from "../delivery/deliverable.js";
 import type { WebhookFormat } from "../delivery/webhook.js";
 import type { Services } from "../services.js";
@@ -30,7 +30,8 @@ export function telnyxFormat(tenant: string, running: Promise<Running>): Webhook
     // An operator is also sent the events of tenants' calls, which must not go to their URLs a second time.
     const url = own && entry?.owner === tenant ? stillAllowed(services, tenant, own) : configured;
     return webhooks.map(({ type, payload: fields }, index) => {
-      const id = uuidFrom(`${event.id} ${index}`);
+      // Telnyx's event ids are UUIDs, and ours need not be.
+      const id = uuidFrom(`${event.id} ${index}`, 4);
       const payload = { ...(event.uuid !== null && callFields(event.uuid, entry)), ...fields };
       const data = { record_type: "event", event_type: type, id, occurred_at: event.time, payload };
       const body = JSON.stringify({ data });
@@ -61,10 +62,4 @@ function stillAllowed({ tenants }: Services, tenant: string, url: string): strin
     throw new DeliveryError("the call's webhook_url is no longer on one of the tenant's hosts");
   }
   throw new DeliveryError("the tenant was removed");
-}
-
-/** Telnyx's event ids are UUIDs, and ours need not be. */
-function uuidFrom(text: string): string {
-  const hex = createHash("sha256").update(text).digest("hex");
-  return hex.replace(/^(.{8})(.{4}).(.{3}).(.{3})(.{12}).*/, "$1-$2-4$3-8$4-$5");
 }

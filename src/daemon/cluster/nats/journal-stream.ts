@@ -1,13 +1,12 @@
 import { randomUUID } from "node:crypto";
 import { DiscardPolicy, type JsMsg, type StreamInfo } from "@nats-io/jetstream";
 import { nanos } from "@nats-io/transport-node";
-import type { Entry, JournalSpan } from "../../store/store.js";
+import { DEFAULT_RETENTION_MS, type Entry, type JournalSpan } from "../../store/store.js";
 import type { Nats } from "./connect.js";
 import { ask, refusedAs } from "./requests.js";
 import { checkFormat, FORMAT, managerOf } from "./streams.js";
 import { toShortToken } from "./tokens.js";
 
-const WEEK_MS = 7 * 24 * 3600_000;
 /** How long NATS remembers an event's id, in memory. */
 const DUPLICATES_MS = 120_000;
 /** The shortest age that NATS takes. */
@@ -43,7 +42,7 @@ export class JournalStream {
   /** Makes the stream if it is missing. With `update`, one that exists gets this daemon's limits. */
   async ensure({ update = false } = {}): Promise<JournalSpan & { id: string }> {
     const { streams } = await managerOf(this.#nats);
-    const { retentionMs = WEEK_MS, maxEvents = -1, maxBytes = -1 } = this.#limits;
+    const { retentionMs = DEFAULT_RETENTION_MS, maxEvents = -1, maxBytes = -1 } = this.#limits;
     const ageMs = Math.max(retentionMs, MIN_AGE_MS);
     const limits = {
       max_age: nanos(ageMs),

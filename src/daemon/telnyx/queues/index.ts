@@ -49,7 +49,7 @@ export const queues: MakeExtension = (services) => {
           await context.send(new Enqueue({ uuid, queue: nativeName(name), maxSize, maxWaitMs }));
         } catch (error) {
           // A busy daemon has the same code, and that one may be retried.
-          if (!hasCode(error, "overloaded") || !error.message.startsWith("The queue is full")) throw error;
+          if (!hasCode(error, "overloaded") || error.field !== "maxSize") throw error;
           throw new TelnyxFault(FULL, `The queue is full: its max_size is ${maxSize}.`);
         }
         if (limit === undefined) return;
