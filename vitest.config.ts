@@ -14,10 +14,15 @@ export default defineConfig({
   test: {
     include: ["test/**/*.test.ts"],
     globalSetup: "test/support/build-dist.ts",
-    testTimeout: 30_000,
-    hookTimeout: 30_000,
+    setupFiles: "test/support/between-files.ts",
+    // Loading the source afresh for each file would take a third of the suite's processor time.
+    isolate: false,
+    // These limits only end a test that has failed, so they leave room for a busy machine.
+    testTimeout: 60_000,
+    hookTimeout: 60_000,
+    expect: { poll: { timeout: 15_000, interval: 20 } },
     // Most tests wait for calls in real time, and leave the processor idle meanwhile.
-    maxWorkers: 4,
+    maxWorkers: 7,
     // A real switch is shared, and every client of it sees every call.
     fileParallelism: !process.env.CALLWIRE_TEST_SWITCH,
   },

@@ -5,19 +5,17 @@ import { expect, test } from "vitest";
 import { billing, Priced } from "../../examples/custom-protocol.js";
 import { ivr } from "../../examples/ivr.js";
 import { voicemail } from "../../examples/voicemail.js";
-import { startNode } from "../support/cli.js";
+import { startExample } from "../support/cli.js";
 import { startDaemon, TOKENS } from "../support/daemon.js";
 import { HOSTS, host, later } from "../support/hosts.js";
 import { onRealSwitch, tone, useLab } from "../support/lab.js";
 
 const lab = useLab();
-const start = (file, args, env = {}) =>
-  startNode(["--import", "tsx", `examples/${file}`, ...args], { env });
 
 test.each(HOSTS)("the runner serves the menu by %s", async (how) => {
   const url = how === "daemon" ? (await startDaemon(lab)).url : lab.url;
   const args = how === "listen" ? ["listen", String(lab.socketPort)] : [url];
-  const runner = start("run.ts", ["ivr", ...args], { CALLWIRE_TOKEN: TOKENS.ops });
+  const runner = startExample("run", ["ivr", ...args], { env: { CALLWIRE_TOKEN: TOKENS.ops } });
   await runner.printed(/Waiting/);
   const prompted = lab.next("playback.started", { audio: "speech" });
   await lab.send(
@@ -48,7 +46,7 @@ test.each([
   ["answer", "busy", "agent: answered\ncustomer: busy\n", 0],
   ["busy", "answer", "agent: busy\n", 0],
 ])("click-to-call from %s to %s", async (agent, customer, stdout, bridged) => {
-  const { done } = start("click-to-call.ts", [lab.url, lab.sip(agent), lab.sip(customer)]);
+  const { done } = startExample("click-to-call", [lab.url, lab.sip(agent), lab.sip(customer)]);
   expect(await done).toEqual({ code: 0, stdout, stderr: "" });
   expect(lab.events.filter(({ type }) => type === "call.bridged")).toHaveLength(bridged);
 });

@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { describe, expect, test } from "vitest";
-import { startNode } from "../support/cli.js";
+import { startExample } from "../support/cli.js";
 import { onRealSwitch, useLab } from "../support/lab.js";
 import { callFromPhone, HOLD_MUSIC, hearEachOther, openPhone } from "../support/phone/index.js";
 import { toneIn } from "../support/wav.js";
@@ -8,8 +8,7 @@ import { toneIn } from "../support/wav.js";
 const lab = useLab();
 
 function start(name: string, args: string[] = [], env = {}) {
-  const program = ["--import", "tsx", `examples/${name}.ts`, lab.url, ...args];
-  return startNode(program, { env: { RECORDINGS: lab.folder, ...env } });
+  return startExample(name, [lab.url, ...args], { env: { RECORDINGS: lab.folder, ...env } });
 }
 
 async function serve(...args: Parameters<typeof start>) {
@@ -88,7 +87,7 @@ test("warm transfer", async () => {
   const rungAgain = await colleaguePhone.nextCall();
   rungAgain.answer();
   await hearEachOther(hasty.caller, rungAgain);
-}, 60_000);
+});
 
 describe("a queue with agents", () => {
   test("gives an agent those who wait, in order, and then whoever comes", async () => {
@@ -170,7 +169,7 @@ test("deploy without dropping a call", async () => {
   const caller = await callIn();
   await reply(caller, "4");
   const stored = async () => (await lab.commander.call(caller.uuid).getVariable("speed")).value;
-  await expect.poll(stored, { timeout: 8000 }).toBe("4");
+  await expect.poll(stored).toBe("4");
 
   const next = await serve("deploy");
   old.child.kill("SIGTERM");
@@ -179,4 +178,4 @@ test("deploy without dropping a call", async () => {
   await reply(caller, "5");
   expect((await next.printed(/(\S+): speed 4, help 5\n/))[1]).toBe(caller.uuid);
   await caller.ended();
-}, 60_000);
+});

@@ -1,6 +1,5 @@
-import { spawn } from "node:child_process";
-import { once } from "node:events";
 import { describe, expect, onTestFinished, test } from "vitest";
+import { startExample } from "../support/cli.js";
 import { startDaemon, TOKENS } from "../support/daemon.js";
 import { freePort, onRealSwitch, useLab } from "../support/lab.js";
 import { hasSipp, sipp } from "../support/sipp.js";
@@ -28,23 +27,7 @@ async function run(example: string, settings = {}) {
     PORT: String(port),
     ...settings,
   };
-  const child = spawn(process.execPath, ["--import", "tsx", `examples/telnyx-${example}.ts`], {
-    env,
-  });
-  onTestFinished(() => void child.kill());
-  const output = { stdout: "", stderr: "" };
-  for (const name of ["stdout", "stderr"]) {
-    child[name].on("data", (chunk) => {
-      output[name] += chunk;
-    });
-  }
-  const exited = once(child, "close").then(() => output.stderr);
-  async function prints(pattern: RegExp) {
-    while (!pattern.test(output.stdout)) {
-      const failure = await Promise.race([once(child.stdout, "data"), exited]);
-      if (typeof failure === "string") throw new Error(`The example ended: ${failure}`);
-    }
-  }
+  const { output, printed: prints } = startExample(`telnyx-${example}`, [], { env });
   await prints(/Waiting/);
   return { url: webhook.url, output, prints };
 }

@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { FakeCommander, FakeTranscriber } from "callwire/testing";
 import { expect, test } from "vitest";
 import { answerByKeyword, voiceAgent } from "../../examples/voice-agent.js";
-import { startNode } from "../support/cli.js";
+import { startExample, startNode } from "../support/cli.js";
 import { later } from "../support/hosts.js";
 import { useLab } from "../support/lab.js";
 import { callFromPhone } from "../support/phone/index.js";
@@ -15,7 +15,7 @@ test.runIf(has("espeak-ng") && has("pocketsphinx_batch"))(
   "the agent is interrupted, answers and says goodbye, with a real recogniser",
   async () => {
     const [hours, goodbye] = [await spoken("hours"), await spoken("goodbye")];
-    const agent = startNode(["--import", "tsx", "examples/run-voice-agent.ts", lab.url, "7013"]);
+    const agent = startExample("run-voice-agent", [lab.url, "7013"]);
     await agent.printed(/Waiting/);
     const phone = await callFromPhone(lab, "7013");
     await phone.hears("speech");
@@ -28,7 +28,6 @@ test.runIf(has("espeak-ng") && has("pocketsphinx_batch"))(
     await agent.printed(/"Goodbye[^\n]*"played"/);
     await phone.ended();
   },
-  40_000,
 );
 
 test("an answer that is still being thought of is dropped when the caller goes on", async () => {

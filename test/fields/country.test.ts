@@ -3,18 +3,25 @@ import { FakeCommander } from "callwire/testing";
 import { describe, expect, test } from "vitest";
 import { startApi } from "../daemon/http/client.js";
 import { BACKENDS, lastingStore } from "../support/backends.js";
+import { startNode } from "../support/cli.js";
 import { TOKENS } from "../support/daemon.js";
 import { useLab } from "../support/lab.js";
 import { twoTenants } from "../support/tenants.js";
 
 const lab = useLab();
 
-// This must be the file's first test, since the others set a country.
+// This needs a process of its own, since other tests set a country.
 test("in a program that sets no country, the constructor refuses a formatted number", async () => {
-  expect(() => new Dial({ to: "(415) 555-0142" })).toThrow(/"to" is ambiguous/);
-  const [fake, dial] = [new FakeCommander(), new Dial({ to: "4155550142" })];
-  await fake.send(dial);
-  expect(fake.sent[0]).toBe(dial);
+  const program = `
+    import assert from "node:assert";
+    import { Dial } from "callwire";
+    import { FakeCommander } from "callwire/testing";
+    assert.throws(() => new Dial({ to: "(415) 555-0142" }), /"to" is ambiguous/);
+    const [fake, dial] = [new FakeCommander(), new Dial({ to: "4155550142" })];
+    await fake.send(dial);
+    assert.strictEqual(fake.sent[0], dial);`;
+  const { done } = startNode(["--input-type=module", "-e", program]);
+  expect(await done).toMatchObject({ code: 0, stderr: "" });
 });
 
 test.each([

@@ -28,7 +28,9 @@ export async function openPackage(root: string) {
   const defer = (undo: () => unknown) => void deferred.push(undo);
 
   function start(args: string[], env: { [name: string]: string } = {}) {
-    const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith("CALLWIRE_"));
+    const inherited = Object.entries(process.env).filter(
+      ([name]) => !/^(CALLWIRE_|NODE_EXTRA_CA_CERTS$)/.test(name),
+    );
     const child = spawn(process.execPath, [bin, ...args], {
       env: { ...Object.fromEntries(inherited), ...env },
       stdio: ["ignore", "pipe", "pipe"],

@@ -34,7 +34,7 @@ export async function startCore(lab: Lab, options: DaemonOptions) {
     ...options,
   });
   onTestFinished(() => daemon.close());
-  await vi.waitUntil(() => services.whyNotReady() === undefined, { timeout: 10_000 });
+  await vi.waitUntil(() => services.whyNotReady() === undefined, { timeout: 30_000, interval: 5 });
   const principal = services.tenants.principal("acme");
   const send = <C extends object>(command: C) => services.gateway.send(command, { principal });
   return {

@@ -1,12 +1,29 @@
+import { join } from "node:path";
+import { build } from "esbuild";
 import type { TestProject } from "vitest/node";
-import { bundle } from "../../scripts/bundle.js";
+import { bundle, root } from "../../scripts/bundle.js";
 
 /**
- * Builds dist before each run. A build that fails is the fault of the tests that run the binary,
- * and of no others.
+ * Compiles the examples to programs that import the built package. Under tsx, each of their
+ * processes would load the whole of the source.
+ */
+const compileExamples = () =>
+  build({
+    entryPoints: [join(root, "examples/*.ts")],
+    outdir: join(root, "test/.examples"),
+    target: "node20",
+    logLevel: "silent",
+  });
+
+/**
+ * Builds dist and the examples before each run. A build that fails is the fault of the tests that
+ * run them, and of no others.
  */
 export default async function setup(project: TestProject) {
-  const build = async () => project.provide("buildFault", await bundle().then(() => "", String));
-  project.onTestsRerun(build);
-  await build();
+  async function buildAll() {
+    const fault = await Promise.all([bundle(), compileExamples()]).then(() => "", String);
+    project.provide("buildFault", fault);
+  }
+  project.onTestsRerun(buildAll);
+  await buildAll();
 }

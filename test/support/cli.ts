@@ -15,7 +15,10 @@ interface Options {
 /** Starts Node with none of the developer's CALLWIRE_ variables. It is ended with the test. */
 export function startNode(args: string[], { env, cwd = root }: Options = {}) {
   if (inject("buildFault")) throw new Error(`dist did not build: ${inject("buildFault")}`);
-  const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith("CALLWIRE_"));
+  // Reading a file of certificates would triple the time that Node takes to start.
+  const inherited = Object.entries(process.env).filter(
+    ([name]) => !/^(CALLWIRE_|NODE_EXTRA_CA_CERTS$)/.test(name),
+  );
   // Port 1 has no switch, so a test that forgets --switch cannot reach the developer's own.
   const base = { ...Object.fromEntries(inherited), CALLWIRE_SWITCH: "esl://127.0.0.1:1" };
   const child = spawn(process.execPath, args, {
@@ -40,8 +43,12 @@ export function startNode(args: string[], { env, cwd = root }: Options = {}) {
     }
     return pattern.exec(output.stdout) as RegExpExecArray;
   };
-  return { child, done, printed };
+  return { child, output, done, printed };
 }
+
+/** Starts `examples/NAME.ts`, on the built package. */
+export const startExample = (name: string, args: string[], options?: Options) =>
+  startNode([join(root, `test/.examples/${name}.js`), ...args], options);
 
 /** Starts the real binary. */
 export const startCli = (args: string[], options?: Options) => startNode([bin, ...args], options);

@@ -39,7 +39,7 @@ export async function startFiles(lab: Lab, options: DaemonOptions = {}) {
   /** A tenant's recordings, once there are so many. */
   async function listed(who: string, count: number) {
     const list = async () => (await ask(who, "GET /v1/recordings")).json.data;
-    await expect.poll(list, { timeout: 10_000 }).toHaveLength(count);
+    await expect.poll(list).toHaveLength(count);
     return list();
   }
 

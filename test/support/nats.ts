@@ -22,13 +22,8 @@ const vitest = process.env.VITEST_WORKER_ID
   ? await import("vitest").catch(() => undefined)
   : undefined;
 const open = new Set<() => Promise<void>>();
-const endAll = () => Promise.all([...open].map((close) => close()));
-process.once("exit", endAll);
-try {
-  vitest?.afterAll(endAll);
-} catch {
-  // A child process of a test inherits its environment, but has no suite.
-}
+export const closeNatsServers = () => Promise.all([...open].map((close) => close()));
+process.once("exit", closeNatsServers);
 
 /**
  * Whether every thread of the process has stopped. Only Linux says, so elsewhere it is taken on

@@ -1,5 +1,6 @@
 // Makes synthetic telephone audio: spoken phrases, beeps, and the noise of a line.
-import { execFileSync, spawnSync } from "node:child_process";
+import { execFile, spawnSync } from "node:child_process";
+import { promisify } from "node:util";
 import { Resampler } from "../../src/audio/files/resampler.js";
 import { fromMulaw, toMulaw } from "./phone/sound.js";
 
@@ -18,6 +19,17 @@ function atLevel(samples: Float32Array, dbfs: number) {
   return Int16Array.from(samples, (sample) => clipped(sample * gain));
 }
 
+/** The speech of each command line that has been run. The tests' phrases bound it. */
+const synthesised = new Map<string, Promise<Buffer>>();
+
+/** It does not block, which would stall the calls of a simulator in the same process. */
+function synthesise(program: string, args: string[]) {
+  const key = JSON.stringify([program, args]);
+  const run = async () => (await promisify(execFile)(program, args, { encoding: "buffer" })).stdout;
+  if (!synthesised.has(key)) synthesised.set(key, run());
+  return synthesised.get(key);
+}
+
 /** A phrase with no silence around it. `voice` is espeak-ng's, or flite's after `flite:`. */
 export async function spoken(
   text: string,
@@ -26,8 +38,8 @@ export async function spoken(
   const stretch = `duration_stretch=${165 / speed}`;
   const flite = ["-voice", voice.slice(6), "--setf", stretch, "-t", text, "-o", "/dev/stdout"];
   const wav = voice.startsWith("flite:")
-    ? execFileSync("sh", ["-c", 'flite "$@" | cat', "sh", ...flite])
-    : execFileSync("espeak-ng", ["--stdout", "-v", voice, "-s", String(speed), text]);
+    ? await synthesise("sh", ["-c", 'flite "$@" | cat', "sh", ...flite])
+    : await synthesise("espeak-ng", ["--stdout", "-v", voice, "-s", String(speed), text]);
   const samples = Float32Array.from({ length: (wav.length - 44) >> 1 }, (_, at) =>
     wav.readInt16LE(44 + 2 * at),
   );

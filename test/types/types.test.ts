@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { root } from "../support/cli.js";
 
 test("results are inferred, and mistakes do not compile", () => {
-  const { status, stdout } = spawnSync("npx", ["tsc", "-p", "test/types"], {
+  const { status, stdout } = spawnSync("node_modules/.bin/tsc", ["-p", "test/types"], {
     cwd: root,
     encoding: "utf8",
   });

@@ -20,7 +20,7 @@ export type Sound = number | "speech";
  */
 const STEADY_FRAMES = 3;
 const FRAME_MS = 20;
-const PATIENCE_MS = 8000;
+const PATIENCE_MS = 20_000;
 
 export interface CallOptions {
   from?: string;
