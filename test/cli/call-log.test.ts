@@ -36,7 +36,7 @@ test("no text starts a formula or leaves its cell, and only apostrophes are adde
   fc.assert(property, { seed: 5, numRuns: 1000 });
 });
 
-test("calls --ended prints a table, CSV or JSON, across pages", { timeout: 60_000 }, async () => {
+test("calls --ended prints a table, CSV or JSON, across pages", async () => {
   const config = await lastingStore(lab, "sqlite");
   const store = await openSqliteStore({ folder: config.data, logger: stderrLogger("silent") });
   const calls = upTo(1100).map((n) => loggedCall(Date.now() - n * 1000, { talkMs: 65_000 }));

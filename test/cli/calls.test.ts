@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { Simulator } from "callwire/testing";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { cli, startCli } from "../support/cli.js";
+import { onceSent } from "../support/deadlines.js";
 import { freePort, onRealSwitch, tone, useLab } from "../support/lab.js";
 import { toneIn } from "../support/wav.js";
 
@@ -112,15 +113,10 @@ describe("stopping", () => {
   test("a deadline stops the audio and exits 3", async () => {
     const { uuid } = await lab.call();
     const ended = lab.next("playback.ended", { uuid });
-    const { code, stderr } = await run(
-      "play",
-      uuid,
-      tone(60_000),
-      "--deadline-ms",
-      "500",
-      "--json",
-    );
-    expect([code, JSON.parse(stderr).error.code]).toEqual([3, "timeout"]);
+    const play = () => run("play", uuid, tone(60_000), "--deadline-ms", "500", "--json");
+    const faultOf = ({ stderr }) => JSON.parse(stderr).error.code;
+    const late = await onceSent(play, faultOf);
+    expect([late.code, faultOf(late)]).toEqual([3, "timeout"]);
     await ended;
   });
 });

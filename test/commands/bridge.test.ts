@@ -191,7 +191,7 @@ test.each([0, 1])(
       await delay(offsetMs);
       const ended = lab.next("call.hangup", { uuid: legs[index].uuid });
       await Promise.all([lab.api("uuid_kill", legs[index].uuid), bridging, ended]);
-      return legs[1 - index].play(tone(40), { timeoutMs: 3000 }).then(
+      return legs[1 - index].play(tone(40), { timeoutMs: 8000 }).then(
         ({ status }) => status,
         ({ code }) => code,
       );

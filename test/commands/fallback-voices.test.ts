@@ -5,9 +5,7 @@ import { useLab } from "../support/lab.js";
 const lab = useLab();
 const speech = { text: "Good morning.", voice: "Nobody_here" };
 
-test("a voice that the switch lacks fails, unless it has a fallback", {
-  timeout: 20_000,
-}, async () => {
+test("a voice that the switch lacks fails, unless it has a fallback", async () => {
   const { uuid } = await lab.call();
   await expect(lab.send(new Speak({ uuid, ...speech }))).rejects.toMatchObject({
     code: "media_error",
@@ -18,7 +16,7 @@ test("a voice that the switch lacks fails, unless it has a fallback", {
   }
 });
 
-test("a room falls back to the default voice too", { timeout: 20_000 }, async () => {
+test("a room falls back to the default voice too", async () => {
   const { uuid } = await lab.call();
   await lab.send(new ConferenceJoin({ uuid, room: "voices" }));
   const speak = new ConferenceSpeak({ room: "voices", ...speech, fallbackVoices: [] });

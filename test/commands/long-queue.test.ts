@@ -96,7 +96,7 @@ test("joining, a refusal, leaving and being taken do not cost more as a queue gr
   const [alone] = await newCalls(1);
   const first = await client.cost(() => call(alone).enqueue(randomUUID()));
   expect(long[0].requests / 8).toBeLessThanOrEqual(first.requests * 1.5);
-}, 60_000);
+});
 
 test("a position counts no call that has left, however it left and whoever saw it", async () => {
   const [queue, client] = [randomUUID(), await watched()];
@@ -132,7 +132,7 @@ test("a position counts no call that has left, however it left and whoever saw i
   await expect(join(late[6], { maxSize: 14 })).rejects.toMatchObject({ code: "overloaded" });
   expect(await join(calls[7])).toBe(2);
   expect(await listed(queue)).toHaveLength(14);
-}, 30_000);
+});
 
 test("two Commanders at once fill and empty a paged queue, and leave no page", async () => {
   const [queue, clients] = [randomUUID(), [await watched(), await watched()]];
@@ -149,7 +149,7 @@ test("two Commanders at once fill and empty a paged queue, and leave no page", a
   const taken = await Promise.all(agents.map((uuid, index) => via(uuid, index).dequeue(queue)));
   expect(taken.map(({ other }) => other).sort()).toEqual([...waiting, null].sort());
   await expectNothingLeft(queue, ...clients);
-}, 30_000);
+});
 
 test("a long queue in the first release's form carries on", async () => {
   const [queue, client] = [randomUUID(), await watched()];

@@ -153,7 +153,7 @@ test("order, size, hold audio and the wait limit outlive the process that set th
   await nextEvent(after, "playback.started", { uuid: a.uuid, audio: hold });
   expect(await listed(queue)).toEqual([a.uuid]);
   expect(await after.call(agent.uuid).dequeue(queue)).toMatchObject({ other: a.uuid });
-}, 15_000);
+});
 
 test("two Commanders at once neither overfill a queue nor share a caller", async () => {
   const [queue, callers, agents] = [newQueue(), await several(6), await several(6)];

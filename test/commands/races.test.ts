@@ -1,7 +1,7 @@
 // A proxy holds one request or reply back, so that each race is lost every time.
 import { setTimeout as delay } from "node:timers/promises";
 import { connect, Dial, Hangup } from "callwire";
-import { expect, onTestFinished, test, vi } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { FlowReturned } from "../../src/freeswitch/survivor.js";
 import { nextEvent, tone, useLab } from "../support/lab.js";
 import { callFromPhone, openPhone } from "../support/phone/index.js";
@@ -13,13 +13,11 @@ const slow = useProxied(lab);
 const answered = async () => slow.commander.call((await lab.call()).uuid);
 const stateOf = async ({ uuid }) =>
   JSON.parse(await lab.api("uuid_dump", `${uuid} json`))["Channel-State"];
-const reachesPark = (call) =>
-  vi.waitFor(async () => expect(await stateOf(call)).toBe("CS_PARK"), 10_000);
+const reachesPark = (call) => expect.poll(() => stateOf(call)).toBe("CS_PARK");
 const isListed = async (uuid) =>
   (await lab.api("show", "channels as json")).includes(`"uuid":"${uuid}"`);
-const listed = (uuid) => vi.waitFor(async () => expect(await isListed(uuid)).toBe(true), 10_000);
-const forgotten = (uuid) =>
-  vi.waitFor(async () => expect(await isListed(uuid)).toBe(false), 10_000);
+const listed = (uuid) => expect.poll(() => isListed(uuid)).toBe(true);
+const forgotten = (uuid) => expect.poll(() => isListed(uuid)).toBe(false);
 const expectControl = async (call) =>
   expect(await call.play(tone(40))).toEqual({ status: "completed" });
 
@@ -51,10 +49,7 @@ test("Park keeps control and the number of a call that another client just parke
   await expectControl(call);
   expect(await call.getVariable("destination_number")).toEqual({ value: event.to });
   const row = async () => (await slow.commander.calls()).find((each) => each.uuid === uuid);
-  await vi.waitFor(
-    async () => expect(await row()).toMatchObject({ to: event.to, parked: false }),
-    10_000,
-  );
+  await expect.poll(row).toMatchObject({ to: event.to, parked: false });
 });
 
 test.each([0, 1])(

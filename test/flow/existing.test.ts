@@ -1,6 +1,6 @@
 import { connect } from "callwire";
 import { FakeCommander } from "callwire/testing";
-import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { describe, expect, onTestFinished, test } from "vitest";
 import { SocketDispatcher } from "../../src/commander/socket/socket-dispatcher.js";
 import { freshName, parked, ringingIn, STATES } from "../phone/call-states.js";
 import { startDaemon } from "../support/daemon.js";
@@ -11,7 +11,6 @@ import { callFromPhone, hearEachOther } from "../support/phone/index.js";
 import { NUMBERS, ringNumber, TENANT_TOKENS, twoTenants } from "../support/tenants.js";
 
 const lab = useLab();
-const PATIENCE = { timeout: 8000 };
 
 async function direct() {
   const commander = await connect(lab.url, { logger: keptLog().logger });
@@ -26,7 +25,7 @@ function serve(commander, filter = {}, flow = (call) => call.ended) {
     calls.push(call);
     return flow(call);
   });
-  const given = (count) => vi.waitUntil(() => calls.length >= count, PATIENCE);
+  const given = (count) => expect.poll(() => calls.length).toBeGreaterThanOrEqual(count);
   return { commander, calls, stop, given, ids: () => calls.map(({ uuid }) => uuid).sort() };
 }
 
@@ -67,7 +66,7 @@ describe.each(Object.keys(WAYS))("%s", (way) => {
     const services = commanders.map((commander) => serve(commander, { to }));
     const all = [...before, ...(await ring())].map(({ uuid }) => uuid).sort();
     const offered = () => services.flatMap((service) => service.ids()).sort();
-    await expect.poll(offered, PATIENCE).toEqual(all);
+    await expect.poll(offered).toEqual(all);
 
     const [old, next] = services.toSorted((a, b) => b.calls.length - a.calls.length);
     const kept = next.calls.length;
@@ -92,7 +91,7 @@ test("a service keeps its calls beyond one lease, and loses them when it dies", 
   // This drops the sockets without giving up any claim, as the death of a process does.
   await SocketDispatcher.prototype.close.call(old.commander);
   await next.given(1);
-}, 20_000);
+});
 
 test("calls that are with somebody are left there, and resumed once they come out", async () => {
   const [bridged, room, queued, alone] = await Promise.all([
@@ -162,10 +161,11 @@ test.each(hasNats ? ["a daemon", "a cluster"] : ["a daemon"])(
     await acme.given(1);
     const renewals = () => daemon.logs.filter(({ command }) => command === "callwire_keep_claims");
     // Each poll uses up the tenant's rate.
-    await vi.waitUntil(async () => {
+    const renewalsAfterCommand = async () => {
       await acme.calls[0].answer().catch(() => {});
-      return renewals().length >= 2;
-    }, PATIENCE);
+      return renewals().length;
+    };
+    await expect.poll(renewalsAfterCommand).toBeGreaterThanOrEqual(2);
     for (const line of renewals()) expect(line).toMatchObject({ level: "debug", result: "ok" });
     const headers = { authorization: `Bearer ${TENANT_TOKENS.acme}` };
     const shown = await (

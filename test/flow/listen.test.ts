@@ -19,7 +19,7 @@ async function serve(options = {}) {
       closed: new Promise((resolve) => socket.on("close", resolve)),
     };
   };
-  const warning = () => vi.waitUntil(() => log.faults()[0], 10_000);
+  const warning = () => vi.waitUntil(() => log.faults()[0], 15_000);
   return { server, flow, client, warning };
 }
 

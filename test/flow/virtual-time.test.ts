@@ -19,7 +19,7 @@ test("a timeout longer than this test may run takes no time", async () => {
   const began = sim.clock.now();
   await phone.hears("timeout");
   expect(sim.clock.now() - began).toBeGreaterThanOrEqual(30_000);
-}, 20_000);
+});
 
 test("a caller presses a key at the menu, and hears that branch", async () => {
   const { phone } = await ringIn(ivr);

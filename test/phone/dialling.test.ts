@@ -54,7 +54,7 @@ describe("a registered phone", () => {
     expect(await placed).toMatchObject({ from: "2002", to: "2001" });
     const listed = async () =>
       (await lab.commander.calls()).find((call) => call.direction === "outbound")?.to;
-    await expect.poll(listed, { timeout: 5000 }).toBe("2001");
+    await expect.poll(listed).toBe("2001");
   });
 
   test("that is not there fails the dial", async () => {
@@ -177,7 +177,6 @@ describe("a refusal", () => {
         }
       }
     },
-    60_000,
   );
 
   eachHost(lab, "leaves a transferred caller where they were", async ({ takeCall }) => {
@@ -229,7 +228,7 @@ describe("a switch at its limit", () => {
       await lab.api("fsctl", `${setting} ${before}`);
       // The switch reads its limit for each second as the second begins.
       const takesCalls = () => lab.send(new Dial({ to: lab.sip("busy") })).catch(() => undefined);
-      await expect.poll(takesCalls, { timeout: 5000 }).toMatchObject({ status: "busy" });
+      await expect.poll(takesCalls).toMatchObject({ status: "busy" });
     });
     await lab.api("fsctl", `${setting} ${value}`);
   }
@@ -248,7 +247,7 @@ describe("a switch at its limit", () => {
       outcomes = await Promise.all(Array.from({ length: 8 }, () => outcomeOf(phone.to)));
       return outcomes;
     };
-    await expect.poll(burst, { timeout: 5000, interval: 400 }).toContain("overloaded");
+    await expect.poll(burst, { interval: 400 }).toContain("overloaded");
     expect(
       outcomes.filter((outcome) => outcome !== "answered" && outcome !== "overloaded"),
     ).toEqual([]);
@@ -264,12 +263,12 @@ describe("a switch at its limit", () => {
     const phone = await registered("2001");
     const sessions = async () =>
       Number(/^(\d+) session\(s\)( -|$)/m.exec(await lab.api("status"))[1]);
-    await expect.poll(sessions, { timeout: 5000 }).toBe(0);
+    await expect.poll(sessions).toBe(0);
     await lab.send(new Dial({ to: "null/x" }));
     await limit("max_sessions", 1 + room);
     expect(await outcomeOf(to === "itself" ? lab.sip("answer") : to)).toBe("overloaded");
     expect(phone.calls).toEqual([]);
-    await expect.poll(sessions, { timeout: 5000 }).toBe(1);
+    await expect.poll(sessions).toBe(1);
   });
 });
 
@@ -284,4 +283,4 @@ test("an INVITE that is challenged, and goes no further, is no call", async () =
     expect(lab.typesOf(event.get("Unique-ID"))).toEqual([]);
     break;
   }
-}, 20_000);
+});

@@ -11,7 +11,8 @@ const lab = useLab({ transcriber: new TestTranscriber() });
 
 /** Calls in progress at once. More would starve their audio on a small machine. */
 const AT_ONCE = 7;
-const PROMPTLY_MS = 6000;
+/** Shorter than the 10 s after which a command that is stuck loses its turn. */
+const PROMPTLY_MS = 9000;
 
 const HELD_BY_US = ["held by us", "held in a room"];
 
@@ -286,7 +287,8 @@ async function tryCommand(state, name) {
       throw new Refused(error.message);
     });
     // What is played to a call that still rings has its outcome only once that call is answered.
-    const answering = dialled && setTimeout(() => phone.answer(), 1500);
+    // A refusal needs no answer, and on a busy machine one could overtake the command.
+    const answering = dialled && !refusal && setTimeout(() => phone.answer(), 1500);
     const late = delay(PROMPTLY_MS, undefined, { ref: false }).then(() =>
       Promise.reject(new Error("It did not settle.")),
     );

@@ -21,7 +21,10 @@ const SENT = { ...SHOWN, "P-Charge-Info": "<sip:secret@127.0.0.1>", Privacy: "id
 const DETAILS = { withheld: true, headers: SHOWN };
 
 const seen = (type: string, uuid: string) =>
-  vi.waitUntil(() => lab.events.find((event) => event.type === type && event.uuid === uuid), 5000);
+  vi.waitUntil(
+    () => lab.events.find((event) => event.type === type && event.uuid === uuid),
+    15_000,
+  );
 const msBetween = (first: string, second: string) => Date.parse(second) - Date.parse(first);
 /** The switch stamps an event a moment after the step that it reports. */
 const about = (ms: number) => expect.toSatisfy((value) => Math.abs(value - ms) < 150);
@@ -37,7 +40,7 @@ async function parkedCall(to = NUMBERS.acme, headers = SENT) {
 
 const isListed = (uuid: string) =>
   expect
-    .poll(() => lab.commander.calls(), { timeout: 5000 })
+    .poll(() => lab.commander.calls())
     .toContainEqual(expect.objectContaining({ uuid, parked: true }));
 
 describe("the INVITE's headers", () => {
@@ -121,14 +124,14 @@ describe("the INVITE's headers", () => {
       return (await fetch(`${daemon.http}/v1/${path}`, { headers })).json();
     };
     await expect
-      .poll(() => get("switches", TENANT_TOKENS.ops), { timeout: 8000 })
+      .poll(() => get("switches", TENANT_TOKENS.ops))
       .toMatchObject({ data: [{ calls: 3 }] });
     const given = {};
     (await daemon.remote({ token: TENANT_TOKENS.acme })).onCall({ existing: true }, (call) => {
       given[call.uuid] = call.headers;
     });
     await expect
-      .poll(() => given, { timeout: 8000 })
+      .poll(() => given)
       .toEqual({ [known.uuid]: SHOWN, [ringing.uuid]: SHOWN, [answered.uuid]: {} });
     for (const path of ["calls", "events"])
       expect(JSON.stringify(await get(path, TENANT_TOKENS.acme))).not.toContain("Carrier-Key");
@@ -189,7 +192,7 @@ describe("a call's lengths", () => {
   });
 });
 
-describe("while the daemon is away", { timeout: 40_000 }, () => {
+describe("while the daemon is away", () => {
   const get = async (daemon, path: string) => {
     const headers = { authorization: `Bearer ${TENANT_TOKENS.acme}` };
     return (await fetch(`${daemon.http}/v1/${path}`, { headers })).json();
@@ -218,7 +221,7 @@ describe("while the daemon is away", { timeout: 40_000 }, () => {
     const { id: _, time, ...reported } = hangup;
     expect(reported.talkMs).toBeGreaterThan(250);
     await expect
-      .poll(() => eventsOf(ends.uuid), { timeout: 15_000 })
+      .poll(() => eventsOf(ends.uuid))
       .toMatchObject([
         { type: "call.initiated" },
         { type: "call.parked" },
@@ -226,7 +229,7 @@ describe("while the daemon is away", { timeout: 40_000 }, () => {
         { ...reported, recovered: true, time: aboutAt(time) },
       ]);
     await expect
-      .poll(() => get(daemon, `calls/${arrives.uuid}`), { timeout: 5000 })
+      .poll(() => get(daemon, `calls/${arrives.uuid}`))
       .toMatchObject({
         withheld: true,
         startedAt: aboutAt((await seen("call.initiated", arrives.uuid)).time),

@@ -148,7 +148,7 @@ test("hold music that is missing gives way to a tone, and the two are still apar
   await call.hold();
   await Promise.all([
     agent.hearsOnly(),
-    expect.poll(() => caller.heard(performance.now() - 300), { timeout: 5000 }).not.toContain(1500),
+    expect.poll(() => caller.heard(performance.now() - 300)).not.toContain(1500),
   ]);
   expect(caller.heard()).toContain(440);
   await call.unhold();

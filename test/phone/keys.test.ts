@@ -139,7 +139,7 @@ test.each([
   expect(published(call.uuid)).toBe("442#");
 });
 
-test("send_dtmf sends more keys than the switch takes at once", { timeout: 60_000 }, async () => {
+test("send_dtmf sends more keys than the switch takes at once", async () => {
   const { call, caller } = await callIn();
   await call.answer();
   const digits = "0123456789".repeat(10);

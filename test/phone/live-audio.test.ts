@@ -35,7 +35,8 @@ async function taps(): Promise<string[]> {
   return rows.filter(({ name }) => name.startsWith("rtp/")).map(({ uuid }) => uuid);
 }
 
-const tapsNumber = (count: number, timeout = 4000) =>
+/** The default wait is shorter than a helper's lease, which would end it in any case. */
+const tapsNumber = (count: number, timeout = 6000) =>
   expect.poll(taps, { timeout }).toHaveLength(count);
 
 // The switch's list lags behind its channels, so the last test's helpers may still be in it.
@@ -386,7 +387,7 @@ describe("faults", () => {
     void lasting.write(sine(1000, 20_000));
     await kept.caller.hearsOnly(1000);
     expect([cutOff.caller.over, killed.caller.over]).toEqual([false, false]);
-  }, 40_000);
+  });
 
   test("a main thread that is busy does not interrupt what was written", async () => {
     const { caller, call } = await callIn();

@@ -217,9 +217,7 @@ test("of two sensitive gathers at once, the later to end lifts the protection", 
   await onlyLaterKeysReach(agent, caller);
 });
 
-test("the switch lifts the protection by itself if the Commander goes away", {
-  timeout: 40_000,
-}, async () => {
+test("the switch lifts the protection by itself if the Commander goes away", async () => {
   const { call, caller, agent, agentCall } = await withAgent(await callIn());
   const doomed = await connect(lab.url);
   await askPin(doomed.call(call.uuid));

@@ -74,7 +74,7 @@ test.runIf(folder)("OpenAI's Twilio transport can be interrupted", async () => {
   await connected;
 
   await caller.say(600, 300);
-  await expect.poll(() => caller.heardFor(1500), { timeout: 8000 }).toBeGreaterThan(1000);
+  await expect.poll(() => caller.heardFor(1500)).toBeGreaterThan(1000);
   caller.talk(1000);
   await caller.hearsOnly();
   caller.talk();

@@ -95,7 +95,7 @@ test("a stream has both tracks through a gather, and none of a sensitive one's k
   await caller.press("7");
   expect(await gathered).toMatchObject({ digits: "7" });
   const keysAfterPress = () => caller.press("1").then(() => app.all("dtmf"));
-  await expect.poll(keysAfterPress, { timeout: 8000 }).not.toEqual([]);
+  await expect.poll(keysAfterPress).not.toEqual([]);
   expect(app.all("dtmf")[0].dtmf.digit).toBe("1");
 });
 

@@ -74,10 +74,11 @@ eachHost(
         () => true,
         () => false,
       );
-      return { name: pair.name, side: pair.side, ended, early: performance.now() - since < 4900 };
+      const ms = performance.now() - since;
+      return { name: pair.name, side: pair.side, ended, early: ms < 4900, late: ms > 8000 };
     });
     expect(await Promise.all(waits)).toEqual(
-      CASES.map((each) => ({ ...each, ended: true, early: false })),
+      CASES.map((each) => ({ ...each, ended: true, early: false, late: false })),
     );
     expect(faults()).toEqual([]);
   },
@@ -181,7 +182,7 @@ test("the countdown needs neither the flow's process nor the tenant's permission
   const agent = await desk.nextCall();
   await hearEachOther(caller, agent);
   const marked = () => lab.commander.call(caller.uuid).getVariable("callwire_flow_returned");
-  await expect.poll(marked, { timeout: 5000 }).toEqual({ value: "true" });
+  await expect.poll(marked).toEqual({ value: "true" });
   await remote.close();
   await daemon.close();
   caller.hangup();

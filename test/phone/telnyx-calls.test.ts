@@ -242,7 +242,7 @@ describe.runIf(has("espeak-ng"))("listening", () => {
         t.events
           .filter((e) => e.payload.call_control_id === id && e.event_type.includes("machine"))
           .map((e) => `${e.event_type.slice(13, -6)} ${e.payload.result}`);
-      await expect.poll(found, { timeout: 5000, message: `${mode}, ${sound}` }).toEqual(expected);
+      await expect.poll(found, { message: `${mode}, ${sound}` }).toEqual(expected);
     };
     await Promise.all(cases.map(run));
   });

@@ -19,7 +19,7 @@ async function expectDialled(call, to: string) {
   if (onRealSwitch) expect(call.header("To")).toContain(`sip:${to}@`);
 }
 
-describe.each(BACKENDS)("on %s", { timeout: 30_000 }, (backend) => {
+describe.each(BACKENDS)("on %s", (backend) => {
   async function start(acmeConfig = {}) {
     const config = { tenants: twoTenants(lab, acmeConfig), ...(await lastingStore(lab, backend)) };
     if (backend === "nats") await startDaemon(lab, config);

@@ -160,7 +160,7 @@ test("MP3 files and their marks are played in order, past one that is not audio"
     app.mark(name);
   }
   const marks = () => audio.queued.filter(({ pcm }) => pcm.length === 0).length;
-  await expect.poll(marks, { timeout: 10_000 }).toBe(3);
+  await expect.poll(marks).toBe(3);
   expect(pitchIn(audio.samples)).toEqual([1200]);
   expect(audio.samples.length / 8).toBeCloseTo(1200, -2.5);
   expect((await app.nth("error")).payload.detail).toMatch(/neither WAV nor MP3.* mode is rtp/);

@@ -16,7 +16,7 @@ test("sound gets to the switch and back, directly and through a daemon", async (
   expect(await examineAudio(operator, { byDaemon: true })).toMatchObject([
     { status: "ok", detail: saying("the daemon") },
   ]);
-  await expect.poll(channels, { timeout: 8000 }).toBe(0);
+  await expect.poll(channels).toBe(0);
   expect(lab.events).toEqual([]);
 });
 

@@ -11,8 +11,9 @@ import {
   Play,
   SetVariable,
 } from "callwire";
-import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { describe, expect, onTestFinished, test } from "vitest";
 import { startDaemon, TOKENS } from "../../support/daemon.js";
+import { onceSent } from "../../support/deadlines.js";
 import { freePort, nextEvent, tone, useLab } from "../../support/lab.js";
 import { TcpProxy } from "../../support/proxy.js";
 
@@ -85,8 +86,15 @@ describe("through a daemon", () => {
     const { played } = await startPlaying(20_000, { signal: controller.signal });
     controller.abort();
     expect(await played).toEqual({ status: "stopped" });
-    const late = remote.send(new Play({ uuid, audio: tone(20_000) }), { timeoutMs: 200 });
-    expect((await failure(late)).code).toBe("timeout");
+    const late = () => remote.send(new Play({ uuid, audio: tone(20_000) }), { timeoutMs: 200 });
+    expect(
+      (
+        await onceSent(
+          () => failure(late()),
+          ({ code }) => code,
+        )
+      ).code,
+    ).toBe("timeout");
   });
 });
 
@@ -133,7 +141,7 @@ describe("when the WebSocket drops", () => {
     const get = () => remote.send(new GetVariable({ uuid, name: "step" }));
     proxy.losing.down = true;
     const [first, readFirst] = [set("1"), get()];
-    await vi.waitUntil(() => runs("get_variable") === 1);
+    await expect.poll(() => runs("get_variable")).toBe(1);
     proxy.losing.up = true;
     const [second, readSecond] = [set("2"), get()];
     proxy.cut();
@@ -182,7 +190,7 @@ describe("when the WebSocket drops", () => {
     expect((await failure(remote.send(status))).code).toBe("unavailable");
     expect((await failure(played)).code).toBe("outcome_unknown");
     proxy.admitting = true;
-    await vi.waitFor(() => remote.send(status), { timeout: 10_000 });
+    await expect.poll(() => remote.send(status)).toHaveProperty("output");
     expect(runs("api")).toBe(1);
   });
 
@@ -214,9 +222,7 @@ describe("when the WebSocket drops", () => {
         const { seq } = (await probe.call("events.subscribe")).result;
         await daemon.commander.send(new Play({ uuid, audio: tone(100) }));
         await expect
-          .poll(async () => (await probe.call("events.subscribe", { after: seq })).error, {
-            timeout: 10_000,
-          })
+          .poll(async () => (await probe.call("events.subscribe", { after: seq })).error)
           .toBeDefined();
       }
       proxy.admitting = true;

@@ -30,7 +30,7 @@ async function twoSwitches() {
   onTestFinished(async () => {
     for (const commander of direct) {
       await commander.send(new Api({ command: "hupall" }));
-      await expect.poll(() => liveOn(commander), { timeout: 5000 }).toEqual([]);
+      await expect.poll(() => liveOn(commander)).toEqual([]);
       await commander.close();
     }
     for (const simulator of simulators) await simulator.close();
@@ -57,7 +57,7 @@ async function behindProxy(url: string) {
 test("dials sent together are spread, counting the calls that were there before", async () => {
   const { direct, open, whereIs } = await twoSwitches();
   await Promise.all([dial(direct[0]), dial(direct[0])]);
-  await expect.poll(() => liveOn(direct[0]), { timeout: 5000 }).toHaveLength(2);
+  await expect.poll(() => liveOn(direct[0])).toHaveLength(2);
   const commander = await open();
   const calls = await Promise.all(Array.from({ length: 6 }, () => dial(commander)));
   expect((await Promise.all(calls.map(({ uuid }) => whereIs(uuid)))).sort()).toEqual([

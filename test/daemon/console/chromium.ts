@@ -24,7 +24,7 @@ export function useChromium() {
   beforeAll(async () => {
     if (!executablePath) throw new Error(MISSING);
     browser = await chromium.launch({ executablePath, args: ["--disable-gpu", "--disable-quic"] });
-  }, 60_000);
+  });
   afterAll(() => browser?.close());
 
   return async (url: string, options = {}) => {

@@ -1,7 +1,6 @@
 import { expect, test } from "vitest";
 import { NUMBERS, startScene } from "./scene.js";
 
-const PATIENT = { timeout: 10_000 };
 const commandsIn = ({ body }) => body.steps.filter((step) => step.kind === "command");
 const eventsIn = ({ body }) => body.steps.filter((step) => step.kind === "event");
 
@@ -46,9 +45,7 @@ test("a tenant sees its own calls and commands, and no wire string or address", 
   expect(JSON.stringify(foreign).replaceAll(uuid, "none")).toBe(JSON.stringify(missing));
 
   other.hangup();
-  await expect
-    .poll(async () => (await ask("zeta", "console/overview")).body.ended, PATIENT)
-    .toHaveLength(1);
+  await expect.poll(async () => (await ask("zeta", "console/overview")).body.ended).toHaveLength(1);
   const { body } = await ask("acme", "console/overview");
   expect(body).toMatchObject({
     viewer: { phone: false },
@@ -80,7 +77,7 @@ test("a timeline has no PIN, variable or spoken text, even from an async result"
 
   const timeline = () => ask("ops", `console/calls/${uuid}`);
   await expect
-    .poll(async () => eventsIn(await timeline()).map(({ name }) => name), PATIENT)
+    .poll(async () => eventsIn(await timeline()).map(({ name }) => name))
     .toEqual(expect.arrayContaining(["command.completed", "gather.ended"]));
   const { body } = await timeline();
   expect(JSON.stringify(body)).not.toMatch(/SECRET|\*|"digits?"/);
@@ -95,9 +92,7 @@ test("the overview shows the newest hundred calls, and a search finds the rest",
   const { ask, answered, simulator } = await startScene();
   const { uuid } = await answered(NUMBERS.acme, "Early Bird");
   for (let count = 0; count < 110; count++) simulator.ringIn({ to: NUMBERS.acme });
-  await expect
-    .poll(async () => (await ask("acme", "console/overview")).body.liveCount, PATIENT)
-    .toBe(111);
+  await expect.poll(async () => (await ask("acme", "console/overview")).body.liveCount).toBe(111);
   expect((await ask("acme", "console/overview")).body.live).toHaveLength(100);
   expect((await ask("acme", "console/overview?search=early")).body.live).toMatchObject([{ uuid }]);
   expect((await ask("zeta", "console/overview?search=early")).body.live).toEqual([]);

@@ -49,9 +49,7 @@ export async function startScene({ phone = true, ...settings } = {}) {
   /** A caller rings in, and the operator answers. */
   async function answered(to: string, callerName?: string) {
     const caller = simulator.ringIn({ to, callerName });
-    await expect
-      .poll(async () => (await ask("ops", `calls/${caller.uuid}`)).status, { timeout: 10_000 })
-      .toBe(200);
+    await expect.poll(async () => (await ask("ops", `calls/${caller.uuid}`)).status).toBe(200);
     expect((await ask("ops", "commands/answer", { uuid: caller.uuid })).status).toBe(200);
     return caller;
   }

@@ -74,7 +74,7 @@ describe.each(BACKENDS)("on %s", (backend) => {
     expect(noisy.messages.length).toBeLessThan(1000);
     await expect.poll(() => noisy.messages.length, { timeout: 30_000 }).toBe(2000);
     expect(noisy.messages.filter(({ error }) => error)).toEqual([]);
-  }, 40_000);
+  });
 
   test("a tenant over its rate is told when to retry, on every route and daemon", async () => {
     const { holder, entry } = await start({ commandsPerSecond: 1 });
@@ -104,5 +104,5 @@ describe.each(BACKENDS)("on %s", (backend) => {
     const read = () => remote.send(new GetVariable({ uuid: "none", name: "v" })).catch((e) => e);
     const [, second] = await Promise.all([read(), read()]);
     expect(second).toMatchObject({ code: "overloaded", retryAfterMs: expect.any(Number) });
-  }, 40_000);
+  });
 });

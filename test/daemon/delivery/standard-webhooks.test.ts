@@ -106,7 +106,6 @@ describe("410 Gone", () => {
       await fetch(`${second.http}/v1/webhooks/enable?tenant=acme`, { method: "POST", headers });
       await receiver.until((events) => events.length === 1);
     },
-    30_000,
   );
 });
 

@@ -2,6 +2,7 @@ import { mkdtempSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { TOKENS } from "../../support/daemon.js";
+import { onceSent } from "../../support/deadlines.js";
 import { tone, useLab } from "../../support/lab.js";
 import { ASYNC, startApi } from "./client.js";
 
@@ -27,7 +28,10 @@ test("a command gives its result, and a fault its code, field and status", async
   expect(await api.post("api", { command: "status" }, { token: TOKENS.acme })).toMatchObject({
     status: 403,
   });
-  const late = await api.post("play?deadlineMs=100", { uuid, audio: tone(20_000) });
+  const late = await onceSent(
+    () => api.post("play?deadlineMs=100", { uuid, audio: tone(20_000) }),
+    ({ body }) => body.code,
+  );
   expect(late).toMatchObject({ status: 504, body: { code: "timeout" } });
   expect(await api.post("play?deadlineMs=0", {})).toMatchObject({
     status: 422,

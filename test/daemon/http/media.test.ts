@@ -103,9 +103,9 @@ describe.each(BACKENDS)("on %s", (backend) => {
     const headers = { authorization: `Bearer ${TENANT_TOKENS.acme}` };
     const upload = request(`${base}/v1/media/hello`, { method: "PUT", headers });
     upload.write(Buffer.from(LONG).fill(0xff, 40, 44));
-    await expect.poll(fileCount, { timeout: 5000 }).toBe(kept + 1);
+    await expect.poll(fileCount).toBe(kept + 1);
     await once(upload.destroy(), "error");
-    await expect.poll(fileCount, { timeout: 5000 }).toBe(kept);
+    await expect.poll(fileCount).toBe(kept);
     expect((await ask("acme", "GET /v1/media/hello")).bytes).toEqual(SHORT);
   });
 

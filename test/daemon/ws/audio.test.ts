@@ -14,7 +14,7 @@ import { NUMBERS, ringNumber, TENANT_TOKENS, twoTenants } from "../../support/te
 const lab = useLab();
 
 const ms = (length: number, rate = 8000) => new Int16Array((length * rate) / 1000);
-const reaches = (look, value) => expect.poll(look, { interval: 5, timeout: 10_000 }).toEqual(value);
+const reaches = (look, value) => expect.poll(look, { interval: 5 }).toEqual(value);
 const lost = (message: RegExp, code = "unavailable") => ({
   reason: "lost",
   error: { code, message: expect.stringMatching(message) },
@@ -60,7 +60,7 @@ async function plainClient(daemon, token = TENANT_TOKENS.acme, options = {}) {
   return { socket, messages, closed, next, ask };
 }
 
-describe.for([false, true])("relayed by another daemon: %s", { timeout: 30_000 }, (relayed) => {
+describe.for([false, true])("relayed by another daemon: %s", (relayed) => {
   const each = test.skipIf(relayed && !hasNats);
 
   each("frames and samples arrive unchanged, and a hangup ends the loop", async () => {

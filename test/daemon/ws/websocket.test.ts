@@ -227,7 +227,7 @@ describe("events", () => {
   ])("refuse the cursor %j", async (cursor, reason) => {
     const { client } = await journalled(100, 50);
     const refusal = async () => (await client.call("events.subscribe", cursor)).error?.data;
-    await expect.poll(refusal, { timeout: 10_000 }).toMatchObject({ field: "after", reason });
+    await expect.poll(refusal).toMatchObject({ field: "after", reason });
   });
 
   test("a client that stops reading is cut off with the reason, and delays no other", async () => {

@@ -42,22 +42,18 @@ test("the switch ends the calls of a group whose process has gone", async () => 
   expect(simulator.calls).toEqual([]);
 });
 
-test.runIf(onRealSwitch)(
-  "so does a real one, and it spares an earlier winner",
-  async () => {
-    const rings = { onCall: (call) => call.ring() };
-    const phones = await Promise.all([{}, rings, rings].map((manner) => openPhone(lab, manner)));
-    const to = phones.map((phone) => phone.to);
-    const commander = await connect(lab.url, { logger });
-    await commander.send(new Dial({ to: [to[0], lab.sip("ring")] }));
-    commander.send(new Dial({ to: to.slice(1) })).catch(() => {});
-    const [winner, ...orphans] = await Promise.all(phones.map((phone) => phone.nextCall()));
-    await commander.close();
-    orphans[0].answer();
-    await expect
-      .poll(() => orphans.map(({ over }) => over), { timeout: 20_000 })
-      .toEqual([true, true]);
-    expect(winner.over).toBe(false);
-  },
-  30_000,
-);
+test.runIf(onRealSwitch)("so does a real one, and it spares an earlier winner", async () => {
+  const rings = { onCall: (call) => call.ring() };
+  const phones = await Promise.all([{}, rings, rings].map((manner) => openPhone(lab, manner)));
+  const to = phones.map((phone) => phone.to);
+  const commander = await connect(lab.url, { logger });
+  await commander.send(new Dial({ to: [to[0], lab.sip("ring")] }));
+  commander.send(new Dial({ to: to.slice(1) })).catch(() => {});
+  const [winner, ...orphans] = await Promise.all(phones.map((phone) => phone.nextCall()));
+  await commander.close();
+  orphans[0].answer();
+  await expect
+    .poll(() => orphans.map(({ over }) => over), { timeout: 20_000 })
+    .toEqual([true, true]);
+  expect(winner.over).toBe(false);
+});

@@ -300,10 +300,7 @@ test("refer reports its start and its outcome", async () => {
   const { id } = await t.call();
   await t.client.calls.actions.refer(id, { sip_address: t.sip("answer") });
   await t.next("call.refer.started", of(id));
-  await vi.waitUntil(
-    () => t.typesOf(id).some((type) => /refer\.(completed|failed)/.test(type)),
-    12_000,
-  );
+  await expect.poll(() => t.typesOf(id).join()).toMatch(/refer\.(completed|failed)/);
   expect(await t.next("call.hangup", of(id))).toMatchObject({ state: "hangup" });
 });
 

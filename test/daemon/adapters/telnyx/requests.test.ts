@@ -15,7 +15,7 @@ test("a loose request is carried out, and what was ignored is logged by name", a
   const t = await startTelnyx(lab);
   const { id } = await t.call();
   const body = { maximum_digits: "2", max: "a secret", valid_digits: 12, gather_id: null };
-  await act(t, id, "gather/", body);
+  await act(t, id, "gather/", { ...body, initial_timeout_millis: 60_000 });
   await lab.press(id, "12");
   expect(await t.next("call.gather.ended")).toMatchObject({ digits: "12", status: "valid" });
   expect(t.daemon.logs.filter((line) => line.ignored)).toMatchObject([

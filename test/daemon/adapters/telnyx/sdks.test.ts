@@ -47,7 +47,7 @@ function currentSdk({ client }) {
 test.each([
   ["1.x", oldSdk],
   ["7.x", currentSdk],
-])("telnyx %s answers, speaks and hangs up", { timeout: 15_000 }, async (_version, open) => {
+])("telnyx %s answers, speaks and hangs up", async (_version, open) => {
   const server = createServer();
   await once(server.listen(0, "127.0.0.1"), "listening");
   onTestFinished(() => server.close().closeAllConnections());

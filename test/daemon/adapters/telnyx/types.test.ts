@@ -16,7 +16,7 @@ const EXTRA = {
   "call.recording.saved": ["call_control_id", "recording_id"],
 };
 
-test("replies and webhooks, as sent, have the package's types", { timeout: 60_000 }, async () => {
+test("replies and webhooks, as sent, have the package's types", async () => {
   const t = await startTelnyx(lab);
   const { calls } = t.client;
   const lines = ['import type Telnyx from "telnyx";'];
@@ -122,6 +122,8 @@ test("replies and webhooks, as sent, have the package's types", { timeout: 60_00
     `${folder}/tsconfig.json`,
     JSON.stringify({ compilerOptions, files: ["sent.mts"] }),
   );
-  const { status, stdout } = spawnSync("npx", ["tsc", "-p", folder], { encoding: "utf8" });
+  const { status, stdout } = spawnSync("node_modules/.bin/tsc", ["-p", folder], {
+    encoding: "utf8",
+  });
   expect({ status, stdout }).toEqual({ status: 0, stdout: "" });
 });

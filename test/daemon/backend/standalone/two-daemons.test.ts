@@ -33,9 +33,7 @@ async function statusOf(daemon) {
  */
 async function outlastDeadlines() {
   const { uuid } = await ringNumber(lab, lab.commander, NUMBERS.acme);
-  await expect
-    .poll(() => hangupOf(uuid), { timeout: 15_000 })
-    .toMatchObject({ cause: "NO_ANSWER" });
+  await expect.poll(() => hangupOf(uuid)).toMatchObject({ cause: "NO_ANSWER" });
 }
 
 test("a daemon that hears of a call after another has taken it does not end it", async () => {
@@ -53,7 +51,7 @@ test("a daemon that hears of a call after another has taken it does not end it",
   await expect.poll(() => second.logs.some((line) => line.command === "expire")).toBe(true);
   await outlastDeadlines();
   expect(await lab.api("uuid_exists", uuid)).toBe("true");
-}, 30_000);
+});
 
 test("in an overlapping restart the new daemon keeps and controls the old one's calls", async () => {
   const old = await startDaemon(lab, settings(60_000));
@@ -65,7 +63,7 @@ test("in an overlapping restart the new daemon keeps and controls the old one's 
   await lab.commander.call(answered).answer();
   const { uuid: ignored } = await ringNumber(lab, acme, NUMBERS.acme);
   await expect
-    .poll(() => lab.commander.calls(), { timeout: 5000 })
+    .poll(() => lab.commander.calls())
     .toEqual(
       expect.arrayContaining([
         expect.objectContaining({ uuid: ignored, parked: true }),
@@ -78,14 +76,14 @@ test("in an overlapping restart the new daemon keeps and controls the old one's 
   await old.close();
   await outlastDeadlines();
   // Deadlines that fall in one second of the switch's clock pass in any order.
-  await expect.poll(() => hangupOf(ignored), { timeout: 5000 }).toBeDefined();
+  await expect.poll(() => hangupOf(ignored)).toBeDefined();
   expect([ringing, answered, ignored].map((uuid) => hangupOf(uuid)?.cause)).toEqual([
     undefined,
     undefined,
     "NO_ANSWER",
   ]);
   expect(await (await next.remote({ token })).call(ringing).hangup()).toEqual({});
-}, 30_000);
+});
 
 test("both daemons stay ready and say that they are not alone, until one has left", async () => {
   const daemons = [await startDaemon(lab), await startDaemon(lab)];
@@ -93,15 +91,13 @@ test("both daemons stay ready and say that they are not alone, until one has lef
     expect.stringMatching(/^Another callwire daemon is connected.*stop one of them.*nats/),
   ];
   for (const daemon of daemons) {
-    await expect
-      .poll(() => statusOf(daemon), { timeout: 10_000 })
-      .toMatchObject({ up: true, warnings: shared });
+    await expect.poll(() => statusOf(daemon)).toMatchObject({ up: true, warnings: shared });
     expect(warningsIn(daemon)).toEqual(shared);
     expect((await fetch(`${daemon.http}/readyz`)).status).toBe(200);
   }
   await daemons[0].close();
-  await expect.poll(() => statusOf(daemons[1]), { timeout: 15_000 }).not.toHaveProperty("warnings");
-}, 40_000);
+  await expect.poll(() => statusOf(daemons[1])).not.toHaveProperty("warnings");
+});
 
 test("a daemon that follows one which has stopped does not warn", async () => {
   await (await startDaemon(lab)).close();
@@ -130,4 +126,4 @@ test("of many calls that one daemon answers, the other ends none", async () => {
   const answered = await Promise.all(answers);
   await outlastDeadlines();
   expect(answered.filter(hangupOf)).toEqual([]);
-}, 60_000);
+});

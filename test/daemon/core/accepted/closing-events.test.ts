@@ -32,5 +32,5 @@ describe.each(BACKENDS)("on %s", (backend) => {
       { event: { commandId: "told of a call", result: {} } },
       { event: { commandId: "untold", error: { code: "outcome_unknown" } } },
     ]);
-  }, 40_000);
+  });
 });

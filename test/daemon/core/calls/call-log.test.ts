@@ -29,7 +29,7 @@ async function endedCall(acme, { answer = true } = {}) {
   return ended;
 }
 
-describe.each(BACKENDS)("on %s", { timeout: 40_000 }, (backend) => {
+describe.each(BACKENDS)("on %s", (backend) => {
   test("a call is in the log once its hangup is heard, on any daemon", async () => {
     const config = { tenants: twoTenants(lab), ...(await lastingStore(lab, backend)) };
     const first = await startApi(lab, config);
@@ -136,10 +136,10 @@ test("calls past callLog.retentionDays are deleted from the disk", async () => {
   const reader = connectTo(join(config.data, "callwire.db"));
   onTestFinished(() => reader.close());
   const count = await prepareQuery(reader, "SELECT count(*) AS json FROM call_log");
-  await expect.poll(() => count(), { timeout: 10_000 }).toBe(1);
+  await expect.poll(() => count()).toBe(1);
 });
 
-describe("what 0.1.0 stored", { timeout: 40_000 }, () => {
+describe("what 0.1.0 stored", () => {
   const record = (name: string) => join(root, "test/release/records/0.1.0", name);
   const read = (name: string) => JSON.parse(readFileSync(record(name), "utf8"));
 

@@ -45,7 +45,7 @@ test("after a restart calls keep their owners, and what happened meanwhile is pu
   const { uuid: arrives } = await ringNumber(lab, lab.commander, NUMBERS.acme);
   // The switch's list of calls lags them.
   await expect
-    .poll(() => lab.commander.calls(), { timeout: 5000 })
+    .poll(() => lab.commander.calls())
     .toContainEqual(expect.objectContaining({ uuid: arrives, parked: true }));
 
   const second = await startDaemon(lab, config);
@@ -109,7 +109,7 @@ test("a call that no client takes is ended, with the daemon gone; a taken one an
 
   const ending = () =>
     lab.events.find((event) => event.type === "call.hangup" && event.uuid === ignored);
-  await expect.poll(ending, { timeout: 10_000 }).toMatchObject({ cause: "NO_ANSWER" });
+  await expect.poll(ending).toMatchObject({ cause: "NO_ANSWER" });
   for (const uuid of [taken, stranger])
     expect(await lab.commander.call(uuid).play(tone(300))).toEqual({ status: "completed" });
 });

@@ -14,7 +14,6 @@ import { BACKENDS, lastingStore, startCore } from "../../../support/backends.js"
 import { tone, useLab } from "../../../support/lab.js";
 
 const lab = useLab();
-const PATIENCE = { timeout: 5000 };
 
 describe.each(BACKENDS)("on %s", (backend) => {
   async function start() {
@@ -33,7 +32,7 @@ describe.each(BACKENDS)("on %s", (backend) => {
       await core.send(new Play({ uuid, audio: tone(200) }));
       await core.send(new RecordStop({ uuid }));
     }
-    await expect.poll(() => core.recordings.list("acme", 10), PATIENCE).toHaveLength(2);
+    await expect.poll(() => core.recordings.list("acme", 10)).toHaveLength(2);
     await core.close();
 
     const { recordings } = await startCore(lab, store);
@@ -57,13 +56,13 @@ describe.each(BACKENDS)("on %s", (backend) => {
       new ConferenceRecordStop({ room, output: "stopped.wav" }),
     );
     const stopped = { uuid: null, output: `${folder}/stopped.wav`, durationMs };
-    await expect.poll(() => core.recordings.list("acme", 10), PATIENCE).toMatchObject([stopped]);
+    await expect.poll(() => core.recordings.list("acme", 10)).toMatchObject([stopped]);
     await core.close();
 
     const { recordings, send } = await startCore(lab, store);
     await send(new Hangup({ uuid }));
     await expect
-      .poll(() => recordings.list("acme", 10), PATIENCE)
+      .poll(() => recordings.list("acme", 10))
       .toMatchObject([stopped, { room: `cw4.acme.${room}`, output: `${folder}/left.wav` }]);
   });
 });
