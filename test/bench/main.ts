@@ -18,6 +18,7 @@ import { idle } from "./rows/idle.js";
 import { key } from "./rows/key.js";
 import { load } from "./rows/load.js";
 import { scale } from "./rows/scale.js";
+import { spread } from "./rows/spread.js";
 import { websocket } from "./rows/websocket.js";
 import { Stage } from "./stage.js";
 
@@ -28,6 +29,7 @@ const ROWS = [
   events,
   websocket,
   cluster,
+  spread,
   fairness,
   load,
   scale,

@@ -31,6 +31,11 @@ export class CommandLog {
   readonly #findCall: FindCall;
   readonly #capacity: number;
   readonly #byCall = new Map<string, LoggedCommand[]>();
+  /**
+   * Unsettled commands on calls that this daemon does not know, as when another holds their switch.
+   * Dispatch bounds their number.
+   */
+  readonly #unproven = new Map<string, Set<LoggedCommand>>();
   #size = 0;
   #order = 0;
 
@@ -46,10 +51,10 @@ export class CommandLog {
   record({ command, principal, outcome }: Submission): void {
     if (isHousekeeping(command)) return;
     const { existing, created } = callsOf(command);
-    const uuids = existing.filter((uuid) => this.#belongs(uuid, principal));
-    if (created !== undefined && (!this.#findCall(created) || this.#belongs(created, principal)))
-      uuids.push(created);
-    if (uuids.length === 0) return;
+    const named = created === undefined ? existing : [...existing, created];
+    const own = named.filter((uuid) => this.#belongs(uuid, principal));
+    const unknown = named.filter((uuid) => !this.#findCall(uuid));
+    if (own.length + unknown.length === 0) return;
 
     const entry: LoggedCommand = {
       at: Date.now(),
@@ -58,10 +63,12 @@ export class CommandLog {
       sender: principal,
       outcome: undefined,
     };
-    for (const uuid of uuids) this.#add(uuid, entry);
+    for (const uuid of own) this.#add(uuid, entry);
+    for (const uuid of unknown)
+      this.#unproven.set(uuid, (this.#unproven.get(uuid) ?? new Set()).add(entry));
     const settle = (status: string, failed: boolean): void => {
       entry.outcome = { at: Date.now(), order: ++this.#order, status, failed };
-      if (created !== undefined && !this.#belongs(created, principal)) this.#remove(created, entry);
+      for (const uuid of unknown) this.#prove(uuid, entry, !failed || status === "switch_error");
     };
     outcome.then(
       (result) => settle(statusOf(result), false),
@@ -70,10 +77,14 @@ export class CommandLog {
   }
 
   /** A call's commands, oldest first: all of them for an operator, and for a tenant its own. */
-  of(uuid: string, viewer: Principal): LoggedCommand[] {
-    return (this.#byCall.get(uuid) ?? []).filter(
-      ({ sender }) => viewer.operator || sender.name === viewer.name,
+  of(uuid: string, viewer: Principal, owner?: string | null): LoggedCommand[] {
+    const unsettled = [...(this.#unproven.get(uuid) ?? [])].filter(
+      ({ sender }) => sender.operator || sender.name === owner,
     );
+    return [...(this.#byCall.get(uuid) ?? []), ...unsettled]
+      .filter(({ sender }) => viewer.operator || sender.name === viewer.name)
+      .sort((one, other) => one.order - other.order)
+      .slice(-MAX_PER_CALL);
   }
 
   forget(uuid: string): void {
@@ -100,10 +111,18 @@ export class CommandLog {
     }
   }
 
-  #remove(uuid: string, entry: LoggedCommand): void {
-    const entries = this.#byCall.get(uuid) ?? [];
-    const index = entries.indexOf(entry);
-    if (index !== -1) this.#size -= entries.splice(index, 1).length;
-    if (entries.length === 0) this.#byCall.delete(uuid);
+  /**
+   * Keeps a settled command if its call has proved to be the sender's. Only the call's holder can
+   * know, and it lets no other tenant's command reach the switch.
+   */
+  #prove(uuid: string, entry: LoggedCommand, reachedSwitch: boolean): void {
+    const unproven = this.#unproven.get(uuid);
+    unproven?.delete(entry);
+    if (unproven?.size === 0) this.#unproven.delete(uuid);
+    const { sender } = entry;
+    const proved = this.#findCall(uuid)
+      ? this.#belongs(uuid, sender)
+      : reachedSwitch || this.#byCall.get(uuid)?.some((kept) => kept.sender.name === sender.name);
+    if (proved) this.#add(uuid, entry);
   }
 }

@@ -1,9 +1,10 @@
+import { LATELY_ENDED_MS } from "../core/calls/directory.js";
+
 const MAX_KEPT = 2000;
-const KEPT_MS = 15 * 60_000;
 
 /**
- * The calls that have ended lately, which the console lists. `onDrop` hears of each that grows too
- * old, or that the bound pushes out.
+ * The calls that have ended lately, whose commands the console keeps. `onDrop` hears of each that
+ * has grown too old when another ends, or that the bound pushes out.
  */
 export class EndedCalls {
   readonly #onDrop: (uuid: string) => void;
@@ -18,14 +19,8 @@ export class EndedCalls {
     this.#prune();
   }
 
-  /** Gives the calls' ids, with the latest to end first. */
-  list(): string[] {
-    this.#prune();
-    return [...new Set(this.#calls.map(({ uuid }) => uuid).reverse())];
-  }
-
   #prune(): void {
-    const limit = Date.now() - KEPT_MS;
+    const limit = Date.now() - LATELY_ENDED_MS;
     for (let oldest = this.#calls[0]; oldest; oldest = this.#calls[0]) {
       if (this.#calls.length <= MAX_KEPT && oldest.at > limit) break;
       this.#calls.shift();

@@ -32,7 +32,7 @@ export function consoleParts(
     if ((calls.find(uuid)?.state ?? "ended") === "ended") log.forget(uuid);
   });
   gateway.observe((submission) => log.record(submission));
-  store.journal.follow(({ event }) => event.type === "call.hangup" && ended.add(event.uuid));
+  calls.onEvent((event) => event.type === "call.hangup" && ended.add(event.uuid));
 
   const v1: AuthenticatedRoutes = new Hono();
   v1.use("/console/*", (context, next) => {
@@ -45,7 +45,6 @@ export function consoleParts(
     const viewer = { name: principal.name, operator, phone: operator && simulator !== undefined };
     const found = await calls.search(principal, {
       text: (context.req.query("search") ?? "").trim().toLowerCase(),
-      endedIds: ended.list(),
       maxLive: MAX_LIVE_SHOWN,
       maxEnded: MAX_ENDED_SHOWN,
     });
@@ -70,7 +69,7 @@ export function consoleParts(
     const call = await (Number.isNaN(since) ? calls.get(principal, uuid) : logged());
     if (call === undefined) throw noSuchCall(uuid);
     const entries = await store.journal.ofCall(uuid, MAX_EVENTS_SHOWN);
-    const commands = log.of(uuid, principal);
+    const commands = log.of(uuid, principal, call.owner);
     const truncated = entries.length >= MAX_EVENTS_SHOWN || commands.length >= MAX_PER_CALL;
     const steps = stepsOf(principal, commands, entries, defaults);
     const saved = await services.recordings.search(principal, {

@@ -2,6 +2,11 @@ import type { Principal } from "../../protocol/authorizable.js";
 import { reveal } from "../../protocol/confine.js";
 import type { Entry, JournalEvent } from "./store.js";
 
+/** The owner whose entries are read for this principal. An operator is read everyone's. */
+export function ownerReadBy(principal: Principal): string | undefined {
+  return principal.operator ? undefined : principal.name;
+}
+
 /**
  * Gives a journal entry's event as this principal sees it, or undefined if it may not see it. Every
  * event that leaves the daemon passes through here, whichever transport carries it.

@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Subscribed } from "../../commander/remote/rpc.js";
-import { CallwireError } from "../../errors.js";
+import { CallwireError, ignore } from "../../errors.js";
 import type { Entry, Journal } from "./store.js";
 
 /** How many entries a feed that is behind reads at a time. */
@@ -48,24 +48,19 @@ export class CursorError extends CallwireError {
 export class Feed {
   readonly #journal: Journal;
   readonly #reader: Reader;
-  readonly #unfollow: () => void;
+  /** The tenant whose entries it gives. If unset, it gives everyone's. */
+  #owner: string | undefined;
+  #stops: (() => void)[] = [];
   #state: { is: "behind"; caughtUp?: Promise<void> } | { is: "live" } | { is: "stopped" } = {
     is: "behind",
   };
   #head = 0;
   #cursor = 0;
 
-  constructor(journal: Journal, reader: Reader) {
+  constructor(journal: Journal, reader: Reader, owner?: string) {
     this.#journal = journal;
     this.#reader = reader;
-    const { id } = journal;
-    this.#unfollow = journal.follow((entry) => {
-      // A journal that has been wiped has a new id and numbers its events afresh, so the cursor
-      // means nothing in it.
-      if (journal.id !== id) return this.#lose();
-      this.#head = Math.max(this.#head, entry.event.seq);
-      if (this.#state.is === "live" && entry.event.seq > this.#cursor) reader.deliver(entry);
-    });
+    this.#owner = owner;
   }
 
   /** While older events are still being sent, this resolves once they have been. */
@@ -95,16 +90,48 @@ export class Feed {
     this.#unfollow();
   }
 
-  async #place({ after, journal = this.#journal.id }: Cursor): Promise<Subscribed> {
+  /** Goes on from its place with another owner's entries, as when a tenant becomes an operator. */
+  changeOwner(owner: string | undefined): void {
+    const before = this.#owner;
+    this.#owner = owner;
+    if (owner === before || this.#stops.length === 0) return;
+    const live = this.#state.is === "live";
+    if (live) this.#cursor = Math.max(this.#cursor, this.#journal.position(before));
+    this.#follow();
+    if (!live) return;
+    const caughtUp = this.#catchUp().catch((error: unknown) => this.#lose(error));
+    this.#state = { is: "behind", caughtUp };
+  }
+
+  #follow(): void {
+    this.#unfollow();
+    const tell = (entry: Entry): void => {
+      this.#head = Math.max(this.#head, entry.event.seq);
+      if (this.#state.is === "live" && entry.event.seq > this.#cursor) this.#reader.deliver(entry);
+    };
+    this.#stops = [
+      this.#journal.follow(tell, this.#owner),
+      // The cursor means nothing in a journal that numbers its events afresh.
+      this.#journal.onWiped?.(() => this.#lose()) ?? ignore,
+    ];
+    this.#head = Math.max(this.#head, this.#journal.position(this.#owner));
+  }
+
+  #unfollow(): void {
+    for (const stop of this.#stops.splice(0)) stop();
+  }
+
+  async #place({ after, journal }: Cursor): Promise<Subscribed> {
     const { floor, head } = await this.#journal.span();
-    this.#head = Math.max(this.#head, head);
+    this.#head = head;
     this.#cursor = after ?? head;
-    if (after !== undefined && (journal !== this.#journal.id || after > head))
+    if (after !== undefined && ((journal ?? this.#journal.id) !== this.#journal.id || after > head))
       throw new CursorError(after, "other_journal");
     if (this.#cursor < floor) {
       const fault = `has expired: the oldest event kept is ${floor + 1}`;
       throw new CursorError(this.#cursor, "cursor_expired", fault);
     }
+    if (!this.stopped) this.#follow();
     return { seq: head, journal: this.#journal.id };
   }
 
@@ -112,11 +139,14 @@ export class Feed {
     // This yields so that the answer to the subscription is written before the first event.
     await nextTurn();
     while (!this.stopped && this.#cursor < this.#head) {
-      const page = await this.#journal.read(this.#cursor, PAGE);
-      if (page === "expired") return this.#lose();
+      const head = this.#head;
+      const page = await this.#journal.read(this.#cursor, PAGE, this.#owner);
       if (this.stopped) return;
+      if (page === "expired") return this.#lose();
       for (const entry of page) this.#reader.deliver(entry);
       this.#cursor = page.at(-1)?.event.seq ?? this.#cursor;
+      // A short page shows that the rest, up to the head as it was, are other owners'.
+      if (page.length < PAGE) this.#cursor = Math.max(this.#cursor, head);
       await this.#reader.drained();
       // The store may answer without any I/O, and a long backlog must not starve other clients.
       await nextTurn();

@@ -80,10 +80,21 @@ export interface Journal {
   /** The latest `limit` entries of one call, oldest first. */
   ofCall(uuid: string, limit: number): Promise<readonly Entry[]>;
   /**
-   * Calls `listener` with each entry, in order, once it is durable and readable. Returns the
-   * function that stops it.
+   * Calls `listener` with each entry after `position(owner)`, in order, once it is durable and
+   * readable: everyone's, or one owner's. In a cluster, a daemon reads only what it follows, so
+   * follow no more than is needed. Returns the function that stops it.
    */
-  follow(listener: (entry: Entry) => void): () => void;
+  follow(listener: (entry: Entry) => void, owner?: string): () => void;
+  /**
+   * The `seq` up to which the followers of this owner, or of everyone, have been told. It is never
+   * above the head, and in a cluster it may be some seconds behind.
+   */
+  position(owner?: string): number;
+  /**
+   * Calls `listener` when the journal has been wiped, and so has a new `id` and numbers its events
+   * afresh. Returns the function that stops it. A journal that cannot be wiped while open has none.
+   */
+  onWiped?(listener: () => void): () => void;
 }
 
 /** Up to `limit` keys that start with `prefix` and sort after `after`. */

@@ -6,7 +6,7 @@ import type { Principal } from "../../protocol/authorizable.js";
 import { invalidField } from "../../protocol/validate.js";
 import { LOG_CURSOR } from "../core/calls/call-log.js";
 import { EVENT_FILTER, eventFilter } from "../core/event-filter.js";
-import { eventFor } from "../core/event-visibility.js";
+import { eventFor, ownerReadBy } from "../core/event-visibility.js";
 import { CursorError } from "../core/feed.js";
 import type { AuthenticatedRoutes, Services } from "../core/services.js";
 import type { Journal, JournalEvent } from "../core/store.js";
@@ -87,7 +87,7 @@ async function eventPage(
   const { after = floor, limit } = query;
   if (after > head || (query.journal ?? journal.id) !== journal.id)
     throw new CursorError(after, "other_journal");
-  const owner = principal.operator ? undefined : principal.name;
+  const owner = ownerReadBy(principal);
   const passes = eventFilter(query);
   const size = query.type ? BATCH : limit + 1;
   const data: JournalEvent[] = [];

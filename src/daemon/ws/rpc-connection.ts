@@ -18,8 +18,8 @@ import type { Principal } from "../../protocol/authorizable.js";
 import { isHousekeeping } from "../../protocol/define-command.js";
 import { invalidField, validate } from "../../protocol/validate.js";
 import { EVENT_FILTER, eventFilter } from "../core/event-filter.js";
-import { eventFor } from "../core/event-visibility.js";
-import { Feed } from "../core/feed.js";
+import { eventFor, ownerReadBy } from "../core/event-visibility.js";
+import { Feed, type Reader } from "../core/feed.js";
 import type { Services } from "../core/services.js";
 import type { ClientSocket } from "./client-socket.js";
 import { type Request, readRequests } from "./requests.js";
@@ -49,8 +49,7 @@ const ACKNOWLEDGE = z.strictObject({ ids: z.array(z.int()) });
  */
 export class RpcConnection implements SessionOwner {
   readonly #socket: ClientSocket;
-  /** Who the client is. It is replaced when the config is reloaded. */
-  principal: Principal;
+  #principal: Principal;
   readonly #sessions: Sessions;
   readonly #services: Services;
   readonly #jobs = new Map<RpcId, Job>();
@@ -63,7 +62,7 @@ export class RpcConnection implements SessionOwner {
 
   constructor(socket: ClientSocket, principal: Principal, sessions: Sessions, services: Services) {
     this.#socket = socket;
-    this.principal = principal;
+    this.#principal = principal;
     this.#sessions = sessions;
     this.#services = services;
     socket.webSocket.on("message", (data) => void this.#receive(data.toString()));
@@ -74,6 +73,16 @@ export class RpcConnection implements SessionOwner {
         if (this.#session) sessions.release(this.#session, this, code === CLOSE.done);
       }),
     );
+  }
+
+  /** Who the client is. It is replaced when the config is reloaded. */
+  get principal(): Principal {
+    return this.#principal;
+  }
+
+  set principal(principal: Principal) {
+    this.#principal = principal;
+    this.#feed?.changeOwner(ownerReadBy(principal));
   }
 
   evict(): void {
@@ -193,7 +202,7 @@ export class RpcConnection implements SessionOwner {
     const { store, gateway } = this.#services;
     const passes = eventFilter(filter);
     this.#feed?.stop();
-    this.#feed = new Feed(store.journal, {
+    const reader: Reader = {
       deliver: (entry) => {
         const visible = passes(entry.event) && eventFor(this.principal, entry);
         if (visible) this.#socket.send(encodeRequest(undefined, EVENT_METHOD, visible));
@@ -205,7 +214,8 @@ export class RpcConnection implements SessionOwner {
         gateway.explain(error);
         this.#socket.close(CLOSE.fault, "The daemon cannot read its journal.");
       },
-    });
+    };
+    this.#feed = new Feed(store.journal, reader, ownerReadBy(this.principal));
     return this.#feed.start({ after, journal });
   }
 

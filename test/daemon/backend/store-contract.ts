@@ -1,5 +1,6 @@
 import fc from "fast-check";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { Feed } from "../../../src/daemon/core/feed.js";
 import type { Store } from "../../../src/daemon/core/store.js";
 
 /**
@@ -44,6 +45,20 @@ export const eventually = <T>(check: () => T) =>
 /** Appends one event for each owner, all at once. */
 export const fill = (store: Store, owners: (string | null)[]) =>
   Promise.all(owners.map((owner) => store.journal.append(digit(`call-of-${owner}`), { owner })));
+
+/** A started feed of one owner's entries, and the place that it gives them `from`. */
+export async function feedOf(store: Store, owner: string, after?: number) {
+  const got = [];
+  const reader = {
+    deliver: ({ event }) => got.push(event.seq),
+    drained: async () => {},
+    lost: (error) => got.push(error ?? "lost"),
+  };
+  const feed = new Feed(store.journal, reader, owner);
+  onTestFinished(() => feed.stop());
+  const { seq } = await feed.start({ after });
+  return { feed, got, from: after ?? seq };
+}
 
 async function consume(store: Store, options = {}) {
   const got = [];
@@ -181,6 +196,73 @@ export function storeContract(name: string, openStore: OpenStore, { durable = tr
       stop();
       await fill(store, ["a"]);
       expect((await Promise.all(reads)).flatMap(seqs)).toEqual([1, 2, 3]);
+    });
+
+    test("tells an owner's followers of its entries alone", async () => {
+      const { store } = await open();
+      await fill(store, ["a"]);
+      const told = { a: [], b: [], all: [] };
+      const stopFirst = store.journal.follow(() => {}, "a");
+      store.journal.follow(({ event }) => told.a.push(event.seq), "a");
+      store.journal.follow(({ event }) => told.b.push(event.seq), "b");
+      store.journal.follow(({ event }) => told.all.push(event.seq));
+      expect(store.journal.position("a")).toBe(1);
+      stopFirst();
+      stopFirst();
+      await fill(store, ["b", null, "a", "c", "a"]);
+      await eventually(() => expect(told).toEqual({ a: [4, 6], b: [2], all: [2, 3, 4, 5, 6] }));
+    });
+
+    test("reads all of an owner's entries from every place", async () => {
+      const { store } = await open();
+      // NATS counts a call's events in one way when they are neighbours, and in another when not.
+      const runs = fc.sample(fc.tuple(fc.nat(29), fc.integer({ min: 1, max: 4 })), {
+        seed: 15,
+        numRuns: 40,
+      });
+      const calls = runs.flatMap(([call, length]) => Array(length).fill(call));
+      const ownerOf = (call) => (call % 3 === 0 ? "a" : "b");
+      await Promise.all(
+        calls.map((call) => store.journal.append(digit(`c${call}`), { owner: ownerOf(call) })),
+      );
+      for (const owner of ["a", "b"]) {
+        const own = upTo(calls.length).filter((seq) => ownerOf(calls[seq - 1]) === owner);
+        const reads = upTo(calls.length).map((after) => store.journal.read(after, 999, owner));
+        expect((await Promise.all(reads)).map(seqs)).toEqual(
+          upTo(calls.length).map((after) => own.filter((seq) => seq > after)),
+        );
+      }
+    });
+
+    test("feeds a tenant from any place, in order and once, while events keep coming", async () => {
+      const { store } = await open();
+      const owners = upTo(1800).map((seq) => (seq % 3 === 0 || seq > 1700 ? "b" : "a"));
+      await fill(store, owners.slice(0, 900));
+      const feeds = [];
+      for (let at = 900; at < owners.length; at += 100) {
+        const filled = fill(store, owners.slice(at, at + 100));
+        for (const after of [at - 900, undefined]) feeds.push(feedOf(store, "a", after));
+        await filled;
+      }
+      for (const { got, from } of await Promise.all(feeds)) {
+        const own = upTo(owners.length).filter((seq) => seq > from && owners[seq - 1] === "a");
+        await eventually(() => expect(got).toEqual(own));
+      }
+    });
+
+    test("feeds a tenant that becomes an operator, and a tenant again", async () => {
+      const { store } = await open();
+      const { feed, got } = await feedOf(store, "a");
+      await feed.caughtUp;
+      await fill(store, ["b", "a"]);
+      await eventually(() => expect(got).toEqual([2]));
+      const filled = fill(store, ["a", "b", "a"]);
+      feed.changeOwner(undefined);
+      await filled;
+      await eventually(() => expect(got).toEqual([2, 3, 4, 5]));
+      feed.changeOwner("a");
+      await fill(store, ["b", "a"]);
+      await eventually(() => expect(got).toEqual([2, 3, 4, 5, 7]));
     });
 
     test("refuses an event that JSON cannot hold, and no other", async () => {

@@ -70,7 +70,7 @@ test("a refused dial leaves nothing for a later call with its id", async () => {
   expect(log.of("a", principal)).toEqual([]);
 });
 
-test("an ended call is listed for a quarter of an hour", () => {
+test("an ended call's commands are kept for a quarter of an hour", () => {
   vi.useFakeTimers();
   onTestFinished(() => void vi.useRealTimers());
   const dropped = [];
@@ -78,7 +78,26 @@ test("an ended call is listed for a quarter of an hour", () => {
   ended.add("first");
   vi.advanceTimersByTime(14 * 60_000);
   ended.add("second");
-  expect(ended.list()).toEqual(["second", "first"]);
+  expect(dropped).toEqual([]);
   vi.advanceTimersByTime(2 * 60_000);
-  expect([ended.list(), dropped]).toEqual([["second"], ["first"]]);
+  ended.add("third");
+  expect(dropped).toEqual(["first"]);
+});
+
+test("of a call that another daemon holds, it keeps only its owner's commands", async () => {
+  const log = new CommandLog(() => undefined);
+  const send = (name, outcome) =>
+    log.record({ command: new Hangup({ uuid: "a" }), principal: { name }, outcome });
+  const refused = () => Promise.reject(new CallwireError("no_such_call", "No."));
+  const shown = () =>
+    log.of("a", principal, "acme").map(({ sender, outcome }) => [sender.name, outcome?.failed]);
+  send("acme", Promise.resolve({}));
+  send("acme", refused());
+  for (let count = 0; count < 2 * MAX_PER_CALL; count++) send("globex", refused());
+  for (const name of ["globex", "acme"]) send(name, new Promise(() => {}));
+  await expect.poll(shown).toEqual([
+    ["acme", false],
+    ["acme", true],
+    ["acme", undefined],
+  ]);
 });

@@ -11,6 +11,7 @@ import {
   type CallListener,
   type CallPage,
   type Found,
+  lastEndedFirst,
   newestFirst,
   type PageRequest,
   type Search,
@@ -21,10 +22,6 @@ import type { HeldSwitch } from "./held-switch.js";
 import type { HolderClient } from "./holder-client.js";
 import { firstFound, type Locator } from "./locator.js";
 import type { Nats } from "./nats/connect.js";
-import { RecentMap } from "./recent-map.js";
-
-/** For how many calls of other daemons `find` can give the owner. */
-const OWNERS_REMEMBERED = 100_000;
 
 /** The parts by which one daemon reaches the rest of its cluster. */
 export interface Cluster {
@@ -45,7 +42,6 @@ export class ClusterCalls implements CallDirectory {
    * events that belong to no live call.
    */
   readonly #switchless: Calls;
-  readonly #owners = new RecentMap<{ owner: string | null }>(OWNERS_REMEMBERED);
   readonly #listeners = new Set<CallListener>();
 
   constructor(cluster: Cluster) {
@@ -53,9 +49,6 @@ export class ClusterCalls implements CallDirectory {
     this.#cluster = cluster;
     this.#switchless = new Calls({ store, logger, ownerOfNumber: () => undefined });
     this.#switchless.onEvent(this.announce);
-    store.journal.follow(({ event, owner }) => {
-      if (event.type === "call.initiated") this.#owners.set(event.uuid, { owner });
-    });
   }
 
   /** Passes an event that was accepted on this daemon to the listeners. */
@@ -68,13 +61,8 @@ export class ClusterCalls implements CallDirectory {
     return () => void this.#listeners.delete(listener);
   }
 
-  /** A call that is live or has just ended, on a switch that this daemon holds. */
-  findHeld(uuid: string): CallRecord | undefined {
+  find(uuid: string): CallRecord | undefined {
     return this.#holding(uuid)?.find(uuid);
-  }
-
-  find(uuid: string): ReturnType<CallDirectory["find"]> {
-    return this.findHeld(uuid) ?? this.#owners.get(uuid);
   }
 
   *held(): Iterable<CallRecord> {
@@ -84,7 +72,7 @@ export class ClusterCalls implements CallDirectory {
   async lookUp(uuid: string): Promise<CallRecord | undefined> {
     const ask = (link: HolderClient): Promise<CallRecord | undefined> =>
       link.ask("find", () => ({ uuid }));
-    return this.findHeld(uuid) ?? this.#seek(uuid, ask, () => this.#switchless.lookUp(uuid));
+    return this.find(uuid) ?? this.#seek(uuid, ask, () => this.#switchless.lookUp(uuid));
   }
 
   async get(principal: Principal, uuid: string): Promise<CallView | undefined> {
@@ -110,7 +98,7 @@ export class ClusterCalls implements CallDirectory {
   async search({ name: tenant }: Principal, search: Search): Promise<Found> {
     const answers = await Promise.allSettled(
       this.#cluster.links.map((link) =>
-        link.ask("search", () => ({ tenant, search }), { waitMs: 0 }),
+        link.ask("search", () => ({ tenant, search: { ...search, endedIds: [] } }), { waitMs: 0 }),
       ),
     );
     const found = answers.flatMap((answer) =>
@@ -121,7 +109,7 @@ export class ClusterCalls implements CallDirectory {
     return {
       liveCount: found.reduce((sum, { liveCount }) => sum + liveCount, 0),
       live: live.slice(0, search.maxLive),
-      ended: search.endedIds.flatMap((uuid) => ended.get(uuid) ?? []).slice(0, search.maxEnded),
+      ended: [...ended.values()].sort(lastEndedFirst).slice(0, search.maxEnded),
     };
   }
 

@@ -61,7 +61,7 @@ export async function joinCluster(
   );
   const tenants: Tenants = new Tenants(
     options.tenants,
-    (uuid) => calls.findHeld(uuid),
+    (uuid) => calls.find(uuid),
     () => calls.held(),
   );
   const rates = new CommandRates(tenants);

@@ -68,7 +68,8 @@ export interface HolderApi {
   find(question: { uuid: string }): Promise<CallRecord | undefined>;
   get(question: { uuid: string; tenant: string }): Promise<CallView | undefined>;
   list(question: { tenant: string; page: PageRequest }): Promise<CallPage>;
-  search(question: { tenant: string; search: Search }): Promise<Found>;
+  /** An older holder looks for ended calls among `endedIds`, and fails without them. */
+  search(question: { tenant: string; search: Search & { endedIds: string[] } }): Promise<Found>;
   update(question: { uuid: string; changes: CallChanges }): Promise<unknown>;
   /** With an `id`, it answers once the event is durable. */
   publish(question: { body: EventBody; owner: string | undefined; id?: string }): Promise<unknown>;

@@ -1,4 +1,4 @@
-import { ignore } from "../../../errors.js";
+import { type Broadcast, loggedBroadcast } from "../../../commander/event-stream.js";
 import type { Logger } from "../../../log.js";
 import type { Bucket, Consumer, ConsumerOptions, Entry } from "../../core/store.js";
 import type { SqliteJournal } from "./sqlite-journal.js";
@@ -25,6 +25,14 @@ export interface ConsumerParts {
   readonly journal: SqliteJournal;
   readonly saved: Bucket<Progress>;
   readonly logger: Logger;
+  readonly checkpoints: Broadcast<void>;
+}
+
+/** Tells all of a journal's consumers when to save their places, whoever's entries have come. */
+export function checkpointsOf(journal: SqliteJournal, logger: Logger): Broadcast<void> {
+  const checkpoints = loggedBroadcast<void>(logger, "a consumer of the journal");
+  journal.follow(({ event }) => event.seq % SAVE_EVERY_SEQ === 0 && checkpoints.publish());
+  return checkpoints;
 }
 
 /**
@@ -40,7 +48,9 @@ export class SqliteConsumer implements Consumer {
   #inherited: number[] = [];
   /** The `seq` up to which entries have been handed out, or passed over as another owner's. */
   #handed = 0;
-  #unfollow: () => void = ignore;
+  /** Whether it has handed out all of its entries, so that any after `#handed` are others'. */
+  #caughtUp = false;
+  #stops: (() => void)[] = [];
   #saveTimer: NodeJS.Timeout | undefined;
   #pumping: NodeJS.Immediate | undefined;
   #state: "new" | "running" | "closed" = "new";
@@ -51,7 +61,7 @@ export class SqliteConsumer implements Consumer {
   }
 
   async start(): Promise<void> {
-    const { journal, saved } = this.#parts;
+    const { journal, saved, checkpoints } = this.#parts;
     const { head } = journal;
     const progress = await saved.get(this.#options.name);
     if (this.#state === "closed") return;
@@ -60,38 +70,49 @@ export class SqliteConsumer implements Consumer {
     this.#inherited = [...(progress?.pending ?? [])];
     if (progress === undefined) await this.#save();
     if (this.#state !== "running") return;
-    this.#unfollow = journal.follow((entry) => this.#onEntry(entry));
+    this.#stops = [
+      journal.follow((entry) => this.#onEntry(entry), this.#options.owner),
+      checkpoints.subscribe(() => this.#caughtUp && this.#saveSoon()),
+    ];
+    this.#caughtUp = this.#inherited.length === 0 && this.#handed === journal.head;
     this.#pumpSoon();
   }
 
   async backlog(): Promise<number> {
-    const unread = this.#parts.journal.countFollowing(this.#handed, this.#options.owner);
+    const unread = this.#parts.journal.countFollowing(this.#place, this.#options.owner);
     return this.#unacknowledged.size + this.#inherited.length + unread;
   }
 
   async close(): Promise<void> {
     const before = this.#state;
     this.#state = "closed";
-    this.#unfollow();
+    // Another follower may be closing it, before it has been told of the latest entry.
+    this.#fallBehind(Math.max(this.#handed, this.#parts.journal.head - 1));
+    for (const stop of this.#stops) stop();
     clearImmediate(this.#pumping);
     if (before === "running") await this.#save();
   }
 
+  get #place(): number {
+    return this.#caughtUp ? this.#parts.journal.head : this.#handed;
+  }
+
   #onEntry(entry: Entry): void {
-    const { owner, window } = this.#options;
-    const { seq } = entry.event;
-    const next = seq === this.#handed + 1 && this.#inherited.length === 0;
-    if (next && owner !== undefined && entry.owner !== owner) {
-      this.#handed = seq;
-      if (seq % SAVE_EVERY_SEQ === 0) this.#saveSoon();
-    } else if (next && this.#unacknowledged.size < window) this.#hand(entry);
-    else this.#pumpSoon();
+    if (this.#caughtUp && this.#unacknowledged.size < this.#options.window)
+      return this.#hand(entry);
+    this.#fallBehind(entry.event.seq - 1);
+    this.#pumpSoon();
+  }
+
+  /** Stops taking entries as they commit, after the one with this `seq`. */
+  #fallBehind(seq: number): void {
+    if (this.#caughtUp) this.#handed = seq;
+    this.#caughtUp = false;
   }
 
   #pumpSoon(): void {
-    const behind = this.#inherited.length > 0 || this.#handed < this.#parts.journal.head;
-    if (!behind || this.#state !== "running" || this.#unacknowledged.size >= this.#options.window)
-      return;
+    const full = this.#unacknowledged.size >= this.#options.window;
+    if (this.#caughtUp || full || this.#state !== "running") return;
     this.#pumping ??= setImmediate(() => {
       try {
         this.#pump();
@@ -125,8 +146,7 @@ export class SqliteConsumer implements Consumer {
     }
     this.#inherited = this.#inherited.slice(again.length);
     for (const entry of entries) this.#hand(entry);
-    if (again.length === 0 && entries.length < room && this.#state === "running")
-      this.#handed = journal.head;
+    this.#caughtUp = again.length === 0 && entries.length < room && this.#state === "running";
   }
 
   #hand(entry: Entry): void {
@@ -157,7 +177,7 @@ export class SqliteConsumer implements Consumer {
     clearTimeout(this.#saveTimer);
     this.#saveTimer = undefined;
     const progress = {
-      handed: this.#handed,
+      handed: this.#place,
       pending: [...this.#unacknowledged, ...this.#inherited],
     };
     // The store logs its own fault. A place that is not saved costs only repeats after a restart.

@@ -1,10 +1,10 @@
-import { type Broadcast, loggedBroadcast } from "../../../commander/event-stream.js";
 import type { CallEvent } from "../../../events.js";
 import type { Logger } from "../../../log.js";
 import type { Entry, Journal, JournalSpan, Tag } from "../../core/store.js";
 import { prepareQuery, type Query } from "./connection.js";
 import type { Database } from "./database.js";
 import type { GroupCommit } from "./group-commit.js";
+import { JournalFollowers } from "./journal-followers.js";
 
 type JournalSql = Awaited<ReturnType<typeof prepareJournal>>;
 
@@ -51,7 +51,7 @@ export class SqliteJournal implements Journal {
   floor: number;
   readonly #sql: JournalSql;
   readonly #commits: GroupCommit;
-  readonly #followers: Broadcast<Entry>;
+  readonly #followers: JournalFollowers;
   #head: number;
   /** The last `seq` given out in the open transaction. */
   #assigned = 0;
@@ -63,7 +63,7 @@ export class SqliteJournal implements Journal {
     [this.id, this.floor, this.#head] = state;
     this.#sql = sql;
     this.#commits = commits;
-    this.#followers = loggedBroadcast(logger, "a follower of the journal");
+    this.#followers = new JournalFollowers(logger);
   }
 
   get head(): number {
@@ -119,8 +119,12 @@ export class SqliteJournal implements Journal {
     return this.#sql.ofCall(uuid, this.#head, limit) ?? [];
   }
 
-  follow(listener: (entry: Entry) => void): () => void {
-    return this.#followers.subscribe(listener);
+  follow(listener: (entry: Entry) => void, owner?: string): () => void {
+    return this.#followers.subscribe(listener, owner);
+  }
+
+  position(): number {
+    return this.#head;
   }
 
   /** Like `read`, but gives whatever is left where retention has dropped some entries. */

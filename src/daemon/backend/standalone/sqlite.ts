@@ -13,7 +13,7 @@ import { type Database, openDatabase } from "./database.js";
 import { GroupCommit } from "./group-commit.js";
 import { startRetention } from "./retention.js";
 import { prepareBuckets } from "./sqlite-buckets.js";
-import { type Progress, SqliteConsumer } from "./sqlite-consumer.js";
+import { checkpointsOf, type Progress, SqliteConsumer } from "./sqlite-consumer.js";
 import { prepareJournal, SqliteJournal } from "./sqlite-journal.js";
 
 const MAX_EVENTS_IN_MEMORY = 100_000;
@@ -87,6 +87,7 @@ async function storeOn(database: Database, options: SqliteOptions): Promise<Sqli
     logger,
   );
   const saved = bucket<Progress>("$consumers");
+  const consumerParts = { journal, saved, logger, checkpoints: checkpointsOf(journal, logger) };
   const consumers = new OpenConsumers();
   let closing: Promise<void> | undefined;
 
@@ -113,8 +114,7 @@ async function storeOn(database: Database, options: SqliteOptions): Promise<Sqli
     },
     bucket,
     setMaxBytes,
-    consume: (wanted) =>
-      consumers.open(wanted.name, new SqliteConsumer(wanted, { journal, saved, logger })),
+    consume: (wanted) => consumers.open(wanted.name, new SqliteConsumer(wanted, consumerParts)),
     get fault() {
       return commits.fault;
     },

@@ -64,7 +64,6 @@ export class AcceptedCommands {
   /** The ids of the records that this daemon is following. */
   readonly #followed = new Set<string>();
   readonly #stops: (() => void)[] = [];
-  #head = 0;
 
   constructor(services: BaseServices, options: AcceptedOptions) {
     this.#services = services;
@@ -80,13 +79,6 @@ export class AcceptedCommands {
 
   /** Takes up the commands that no running daemon follows, now and whenever a daemon dies. */
   async start(): Promise<void> {
-    const { journal } = this.#services.store;
-    this.#head = (await journal.span()).head;
-    this.#stops.push(
-      journal.follow(({ event }) => {
-        this.#head = event.seq;
-      }),
-    );
     const sweep = (): Promise<void> =>
       this.#sweep().catch((error: unknown) => this.#warn(error, "accepted commands were not read"));
     const { cluster } = this.#options;
@@ -104,7 +96,8 @@ export class AcceptedCommands {
   /** Begins to follow a command that is about to be sent. Nothing is stored until `keep`. */
   undertake(given: NewCommand): Undertaking {
     const sentAt = performance.timeOrigin + performance.now();
-    return this.#follow({ ...given, version: 1, holder: "", after: this.#head, sentAt });
+    const after = this.#services.store.journal.position(given.tenant);
+    return this.#follow({ ...given, version: 1, holder: "", after, sentAt });
   }
 
   #follow(first: AcceptedCommand): Undertaking {

@@ -13,6 +13,8 @@ import {
   type CallListener,
   type CallPage,
   type Found,
+  LATELY_ENDED_MS,
+  lastEndedFirst,
   newestFirst,
   type PageRequest,
   type Search,
@@ -131,17 +133,17 @@ export class Calls implements CallDirectory {
     return { data, next: visible.length > limit ? (data.at(-1)?.uuid ?? null) : null };
   }
 
-  async search(
-    principal: Principal,
-    { text, endedIds, maxLive, maxEnded }: Search,
-  ): Promise<Found> {
+  async search(principal: Principal, { text, maxLive, maxEnded }: Search): Promise<Found> {
     const mentions = ({ uuid, from, to, callerName, owner }: CallRecord): boolean =>
       [uuid, from, to, callerName, owner].some((field) => field?.toLowerCase().includes(text));
     const matches = (call: CallRecord): boolean =>
       maySee(principal, call) && (text === "" || mentions(call));
     const view = (call: CallRecord): CallView => viewOf(principal, call);
     const live = [...this.#live.values()].filter(matches).sort(newestFirst);
-    const ended = endedIds.flatMap((id) => this.#recent.get(id) ?? []).filter(matches);
+    const since = new Date(Date.now() - LATELY_ENDED_MS).toISOString();
+    const ended = (maxEnded > 0 ? [...this.#recent.values()].reverse() : [])
+      .filter((call) => (call.endedAt ?? "") > since && matches(call))
+      .sort(lastEndedFirst);
     return {
       liveCount: live.length,
       live: live.slice(0, maxLive).map(view),

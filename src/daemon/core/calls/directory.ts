@@ -19,12 +19,13 @@ export interface CallPage {
   readonly next: string | null;
 }
 
+/** How long a search still finds a call that has ended. */
+export const LATELY_ENDED_MS = 15 * 60_000;
+
 /** What the console asks for when its user filters the list of calls. */
 export interface Search {
   /** In lower case: part of an id, a number, a caller's name or an owner. */
   readonly text: string;
-  /** The ended calls to look among, in the order wanted. */
-  readonly endedIds: readonly string[];
   readonly maxLive: number;
   readonly maxEnded: number;
 }
@@ -34,6 +35,7 @@ export interface Found {
   readonly liveCount: number;
   /** The newest first. */
   readonly live: CallView[];
+  /** Those that ended within `LATELY_ENDED_MS`, with the latest to end first. */
   readonly ended: CallView[];
 }
 
@@ -47,13 +49,8 @@ export interface CallDirectory {
   search(principal: Principal, search: Search): Promise<Found>;
   /** A call that is live or ended within the last day. */
   lookUp(uuid: string): Promise<CallRecord | undefined>;
-  /**
-   * What this daemon knows of a call without asking. Of a call that another holds, that is at most
-   * its owner.
-   */
-  find(
-    uuid: string,
-  ): { readonly owner: string | null; readonly state?: CallView["state"] } | undefined;
+  /** A call that is live or has just ended, on a switch that this daemon holds. */
+  find(uuid: string): CallRecord | undefined;
   /** The live calls on the switches that this daemon holds. */
   held(): Iterable<CallRecord>;
   /** Changes a live call's record. Resolves once that is durable. */
@@ -76,6 +73,10 @@ export interface CallDirectory {
 
 export function newestFirst(a: CallView, b: CallView): number {
   return a.startedAt > b.startedAt ? -1 : 1;
+}
+
+export function lastEndedFirst(a: CallView, b: CallView): number {
+  return Date.parse(b.endedAt ?? "") - Date.parse(a.endedAt ?? "");
 }
 
 export function byId(a: CallView, b: CallView): number {

@@ -5,7 +5,8 @@ import { launchAudio } from "../../../../src/daemon/adapters/telnyx/actions/audi
 async function queue(...names: string[]) {
   const [closed, end] = [[], {}];
   const context = {
-    services: { store: { journal: { follow() {} } } },
+    services: { store: { journal: { follow: () => () => {}, async span() {} } } },
+    principal: { name: "acme" },
     publish() {},
     async launch({ name }, onEnd) {
       end[name] = async () => {

@@ -2,8 +2,9 @@
 // how it ended, so the start is taken from the call's events.
 
 import type { Play, Speak } from "../../../../../commands/index.js";
+import { ignore } from "../../../../errors.js";
 import { deferred, waitAtMost } from "../../../../promises.js";
-import { eventFor } from "../../../core/event-visibility.js";
+import { eventFor, ownerReadBy } from "../../../core/event-visibility.js";
 import type { LaunchOptions, Outcome } from "../../../core/running-commands.js";
 import type { Journal } from "../../../core/store.js";
 import type { TenantContext } from "../context.js";
@@ -28,21 +29,45 @@ interface Watch {
  */
 type Queues = Map<string, Watch[]>;
 
-const queuesByJournal = new WeakMap<Journal, Queues>();
+/** The queues of one tenant, whose events are followed while it has any. */
+interface Followed {
+  readonly queues: Queues;
+  stop(): void;
+}
 
-function queuesOf(journal: Journal): Queues {
-  const known = queuesByJournal.get(journal);
-  if (known) return known;
+const followedByJournal = new WeakMap<Journal, Map<string | undefined, Followed>>();
+
+/** Adds a watch to the end of a call's queue. Gives the tenant's queues, and what removes it. */
+function addWatch(leg: string, watch: Watch): { queues: Queues; remove(): void } {
+  const { journal } = watch.context.services.store;
+  const owner = ownerReadBy(watch.context.principal);
+  const byOwner = followedByJournal.get(journal) ?? new Map<string | undefined, Followed>();
+  followedByJournal.set(journal, byOwner);
+  const followed = byOwner.get(owner) ?? followStarts(journal, owner);
+  byOwner.set(owner, followed);
+  const { queues } = followed;
+  queues.set(leg, [...(queues.get(leg) ?? []), watch]);
+  const remove = (): void => {
+    const rest = queues.get(leg)?.filter((other) => other !== watch) ?? [];
+    if (rest.length > 0) queues.set(leg, rest);
+    else queues.delete(leg);
+    if (queues.size > 0 || byOwner.get(owner) !== followed) return;
+    followed.stop();
+    byOwner.delete(owner);
+  };
+  return { queues, remove };
+}
+
+/** The journal is followed because the call's switch may be another daemon's. */
+function followStarts(journal: Journal, owner: string | undefined): Followed {
   const queues: Queues = new Map();
-  queuesByJournal.set(journal, queues);
-  // The journal is followed because the call's switch may be another daemon's.
-  journal.follow((entry) => {
+  const stop = journal.follow((entry) => {
     if (entry.event.type !== "playback.started") return;
     const first = queues.get(entry.event.uuid)?.[0];
     const event = first && eventFor(first.context.principal, entry);
     if (event?.type === "playback.started" && event.audio === first?.audio) first.start();
-  });
-  return queues;
+  }, owner);
+  return { queues, stop };
 }
 
 interface AudioWebhooks {
@@ -62,7 +87,11 @@ export async function launchAudio(
   command: Play | Speak,
   { leg, audio, started, ended }: AudioWebhooks,
 ): Promise<void> {
-  const queues = queuesOf(context.services.store.journal);
+  const { journal } = context.services.store;
+  // A new follower starts where this daemon last saw the journal. Unless that is brought up to
+  // date, an earlier start of the same audio could be taken for this one.
+  if (!followedByJournal.get(journal)?.has(ownerReadBy(context.principal)))
+    await journal.span().catch(ignore);
   let begun = false;
   const start = (): void => {
     if (!begun) context.publish(command.uuid, started);
@@ -70,11 +99,9 @@ export async function launchAudio(
   };
   const over = deferred();
   const watch: Watch = { context, audio, start, over: over.promise };
-  queues.set(leg, [...(queues.get(leg) ?? []), watch]);
+  const { queues, remove } = addWatch(leg, watch);
   const unwatch = (): void => {
-    const rest = queues.get(leg)?.filter((other) => other !== watch) ?? [];
-    if (rest.length > 0) queues.set(leg, rest);
-    else queues.delete(leg);
+    remove();
     over.resolve();
   };
   const finish = async (outcome: Outcome<Play | Speak>): Promise<void> => {

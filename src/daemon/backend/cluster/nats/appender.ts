@@ -22,30 +22,41 @@ interface Append {
 }
 
 /**
+ * What an appender can learn of its stream. After an outage that is longer than NATS remembers ids,
+ * only this keeps a retry from storing an event twice.
+ */
+export interface AppendedStream {
+  /** A `seq` that the stream has reached. */
+  position(): number;
+  onStored(seq: number): void;
+  /** Calls `found` with the id, as a token, of each message after `after`. Gives the last `seq`. */
+  search(after: number, found: (token: string) => void): Promise<number>;
+}
+
+/**
  * Publishes the journal's events in order. A batch is tried until all of it is stored, and only
  * then is the next one sent.
  */
 export class Appender {
   readonly #nats: Nats;
   readonly #logger: Logger;
-  readonly #caughtUp: () => Promise<void>;
+  readonly #stream: AppendedStream | undefined;
   /** Together with the batch, it holds at most `MAX_QUEUED_WRITES` events. */
   readonly #queue: Append[] = [];
   #batch: Append[] = [];
+  /** The stream has none of the batch's unsettled events up to this `seq`. */
+  #searched = 0;
   #running: Promise<void> | undefined;
   #maxBytes: number;
   #fault: string | undefined;
   #refused = 0;
   #closed = false;
 
-  /**
-   * `caughtUp` is called before a retry. It resolves if `heard` has been told of every event that
-   * the stream holds, and rejects otherwise.
-   */
-  constructor(nats: Nats, logger: Logger, caughtUp: () => Promise<void>) {
+  /** Without `stream`, a retry may store an event twice. */
+  constructor(nats: Nats, logger: Logger, stream?: AppendedStream) {
     this.#nats = nats;
     this.#logger = logger;
-    this.#caughtUp = caughtUp;
+    this.#stream = stream;
     this.#maxBytes = nats.connection.info?.max_payload ?? Infinity;
   }
 
@@ -78,15 +89,6 @@ export class Appender {
     });
   }
 
-  /**
-   * Notes that the stream has this event, although its answer may have been lost. After an outage
-   * that is longer than NATS remembers ids, only this keeps a retry from storing it twice.
-   */
-  heard(id: string): void {
-    if (this.#fault === undefined) return;
-    for (const append of this.#batch) if (append.id === id) settle(append);
-  }
-
   /** Stores what it can, and rejects the rest. */
   async close(): Promise<void> {
     this.#closed = true;
@@ -104,7 +106,10 @@ export class Appender {
     // The events that one read from the switch brings are left to gather into one batch.
     await nextTurn();
     while (this.#batch.length + this.#queue.length > 0) {
-      if (this.#batch.length === 0) this.#batch = this.#queue.splice(0, MAX_BATCH);
+      if (this.#batch.length === 0) {
+        this.#batch = this.#queue.splice(0, MAX_BATCH);
+        this.#searched = this.#stream?.position() ?? 0;
+      }
       const fault = await this.#send().then(() => undefined, reasonFor);
       if (fault !== undefined && this.#fault === undefined)
         this.#logger.error({ reason: fault }, "the store cannot write");
@@ -120,14 +125,24 @@ export class Appender {
     this.#running = undefined;
   }
 
+  /** Settles the events that the stream has, although their answers were lost. */
+  async #settleStored(stream: AppendedStream): Promise<void> {
+    const byToken = new Map(this.#batch.map((append) => [toShortToken(append.id), append]));
+    this.#searched = await stream.search(this.#searched, (token) => {
+      const append = byToken.get(token);
+      if (append) settle(append);
+    });
+  }
+
   async #send(): Promise<void> {
-    if (this.#fault !== undefined) await this.#caughtUp();
+    if (this.#fault !== undefined && this.#stream) await this.#settleStored(this.#stream);
     const publish = async (append: Append): Promise<void> => {
       if (append.settled) return;
       try {
-        await this.#nats.jetstream.publish(append.subject, append.payload, {
+        const { seq } = await this.#nats.jetstream.publish(append.subject, append.payload, {
           msgID: toShortToken(append.id),
         });
+        this.#stream?.onStored(seq);
         settle(append);
       } catch (error) {
         if (refusalIn(error) !== TOO_LARGE) throw error;

@@ -49,7 +49,7 @@ export class NatsCallLog implements CallLogStore {
     this.#stream = `${nats.name}-call-log`;
     this.#subject = `${nats.name}.call-log`;
     // A retry may store a call twice, since the index ignores the second.
-    this.appender = new Appender(nats, logger, async () => {});
+    this.appender = new Appender(nats, logger);
   }
 
   add(call: CallView): Promise<void> {

@@ -16,6 +16,11 @@ const DUPLICATES_MS = 120_000;
 /** NATS refuses a stream whose messages would expire sooner than this. */
 const MIN_AGE_MS = 100;
 
+/** The journal as NATS has it now. A stream that has been made afresh has a new `id`. */
+export interface StreamState extends JournalSpan {
+  readonly id: string;
+}
+
 /** The stream that holds the journal: its name, its subjects and its limits. */
 export class JournalStream {
   readonly name: string;
@@ -38,7 +43,7 @@ export class JournalStream {
   /**
    * Makes the stream if it is missing. With `update`, an existing one gets this daemon's limits.
    */
-  async ensure({ update = false } = {}): Promise<JournalSpan & { id: string }> {
+  async ensure({ update = false } = {}): Promise<StreamState> {
     const { streams } = await this.#nats.admin();
     const { retentionMs = DEFAULT_RETENTION_MS, maxEvents = -1, maxBytes = -1 } = this.#limits;
     const ageMs = Math.max(retentionMs, MIN_AGE_MS);
@@ -66,18 +71,30 @@ export class JournalStream {
       ([key, value]) => Reflect.get(info.config, key) !== value,
     );
     if (update && differs) await streams.update(this.name, limits);
-    return { ...spanOf(info), id: info.config.description?.split(" ").at(-1) ?? "" };
+    return stateOf(info);
   }
 
-  span(): Promise<JournalSpan> {
+  /** The `seq` of the last entry under `filter`, or undefined if there is none after `after`. */
+  lastOf(filter: string, after: number): Promise<number | undefined> {
+    return this.#nats.ask(async () => {
+      const { streams } = await this.#nats.admin();
+      // NATS searches backwards for the last one, so alone that could take the whole journal.
+      const next = { seq: after + 1, next_by_subj: filter };
+      if (!(await streams.getMessage(this.name, next))) return undefined;
+      return (await streams.getMessage(this.name, { last_by_subj: filter }))?.seq;
+    });
+  }
+
+  span(): Promise<StreamState> {
     return this.#nats.ask(async () =>
-      spanOf(await (await this.#nats.admin()).streams.info(this.name)),
+      stateOf(await (await this.#nats.admin()).streams.info(this.name)),
     );
   }
 }
 
-function spanOf({ state }: StreamInfo): JournalSpan {
+function stateOf({ state, config }: StreamInfo): StreamState {
   return {
+    id: config.description?.split(" ").at(-1) ?? "",
     floor: state.messages === 0 ? state.last_seq : state.first_seq - 1,
     head: state.last_seq,
   };

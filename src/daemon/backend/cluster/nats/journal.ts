@@ -1,50 +1,66 @@
-import { DeliverPolicy } from "@nats-io/jetstream";
+import { setTimeout as sleep } from "node:timers/promises";
 import { type Broadcast, loggedBroadcast } from "../../../../commander/event-stream.js";
+import { ignore } from "../../../../errors.js";
 import type { CallEvent } from "../../../../events.js";
 import type { Logger } from "../../../../log.js";
 import type { Entry, Journal, JournalSpan, Tag } from "../../../core/store.js";
 import { Appender } from "./appender.js";
 import type { Nats } from "./connect.js";
-import { unavailable } from "./errors.js";
-import { entryOf, type JournalStream } from "./journal-stream.js";
-import { keepReading, stopWith } from "./keep-reading.js";
+import { entryOf, type JournalStream, type StreamState } from "./journal-stream.js";
+import { JournalTail, type TailParts } from "./journal-tail.js";
+import { keepReading } from "./keep-reading.js";
 import { scan } from "./scan.js";
 
-/** The journal that every daemon shares. An entry's `seq` is its place in the stream. */
+/** How often the stream's head and id are asked for, since a daemon may be reading none of it. */
+const LOOK_MS = 5000;
+/** A tail outlasts its last follower by this long, because clients come back. */
+const LINGER_MS = 10_000;
+/** The header in which NATS keeps the id that a message was published with. */
+const MESSAGE_ID = "Nats-Msg-Id";
+
+/**
+ * The journal that every daemon shares. An entry's `seq` is its place in the stream. A daemon reads
+ * only the entries of the owners that it has followers for.
+ */
 export class NatsJournal implements Journal {
   readonly appender: Appender;
   readonly #nats: Nats;
   readonly #stream: JournalStream;
   readonly #logger: Logger;
-  readonly #followers: Broadcast<Entry>;
-  readonly #unfollow: () => void;
+  readonly #tailParts: TailParts;
+  /** One for each tenant that is followed, and under undefined one for everyone. */
+  readonly #tails = new Map<string | undefined, { tail: JournalTail; linger?: NodeJS.Timeout }>();
+  readonly #wipes: Broadcast<void>;
+  readonly #stops: (() => void)[];
   #id: string;
-  /** The last `seq` that followers have been told of. */
-  #heard: number;
-  /** The stream's head when this connection began to read it, and undefined before that. */
-  #headAtConnect: number | undefined;
+  /** The highest `seq` that this daemon has learned of. */
+  #head: number;
+  /** The check of the stream that is made once for each connection to NATS. */
+  #verified: Promise<void> | undefined;
+  #closed = false;
 
-  constructor(
-    nats: Nats,
-    stream: JournalStream,
-    logger: Logger,
-    { id, head }: { id: string; head: number },
-  ) {
+  constructor(nats: Nats, stream: JournalStream, logger: Logger, { id, head }: StreamState) {
     this.#nats = nats;
     this.#stream = stream;
     this.#logger = logger;
-    this.#followers = loggedBroadcast(logger, "a follower of the journal");
+    this.#wipes = loggedBroadcast(logger, "a follower of the journal");
     this.#id = id;
-    this.#heard = head;
-    this.appender = new Appender(nats, logger, async () => {
-      const span = await stream.span();
-      if (
-        Math.max(this.#heard, span.floor) < Math.min(span.head, this.#headAtConnect ?? Infinity)
-      ) {
-        throw unavailable("the journal is being read after an outage");
-      }
+    this.#head = head;
+    const onReached = (seq: number): void => {
+      this.#head = Math.max(this.#head, seq);
+    };
+    this.#tailParts = { nats, stream, logger, onReached, verified: () => this.#verify() };
+    this.appender = new Appender(nats, logger, {
+      position: () => this.#head,
+      onStored: onReached,
+      search: (after, found) => this.#searchIds(after, found),
     });
-    this.#unfollow = keepReading(nats, logger, (signal) => this.#tail(signal));
+    this.#stops = [
+      nats.onStatus(() => {
+        this.#verified = undefined;
+      }),
+      keepReading(nats, logger, (signal) => this.#watch(signal)),
+    ];
   }
 
   get id(): string {
@@ -57,8 +73,11 @@ export class NatsJournal implements Journal {
     await this.appender.append(event.id, subject, JSON.stringify({ ...tag, event: fields }));
   }
 
-  span(): Promise<JournalSpan> {
-    return this.#stream.span();
+  async span(): Promise<JournalSpan> {
+    const { id, floor, head } = await this.#stream.span();
+    if (id === this.#id) this.#head = Math.max(this.#head, head);
+    else this.#rewind({ id, floor, head });
+    return { floor, head };
   }
 
   async read(
@@ -69,12 +88,13 @@ export class NatsJournal implements Journal {
   ): Promise<readonly Entry[] | "expired"> {
     const entries: Entry[] = [];
     const filter = this.#stream.subject(owner, uuid);
-    const range = { stream: this.#stream.name, filter, after, limit };
-    await scan(this.#nats, range, (message) => entries.push(entryOf(message)));
+    const last = await this.#stream.lastOf(filter, after);
+    if (last !== undefined) {
+      const range = { stream: this.#stream.name, filter, between: [after, last], limit } as const;
+      await scan(this.#nats, range, (message) => entries.push(entryOf(message)));
+    }
     // The floor is read after the scan, so that entries which expired during it are noticed.
-    if (after < (await this.span()).floor) return "expired";
-    // Asked to start beyond the stream's end, NATS starts at the end, which may be too early.
-    return entries.filter(({ event }) => event.seq > after);
+    return after < (await this.span()).floor ? "expired" : entries;
   }
 
   async ofCall(uuid: string, limit: number): Promise<readonly Entry[]> {
@@ -86,49 +106,88 @@ export class NatsJournal implements Journal {
     return entries;
   }
 
-  follow(listener: (entry: Entry) => void): () => void {
-    return this.#followers.subscribe(listener);
+  follow(listener: (entry: Entry) => void, owner?: string): () => void {
+    if (this.#closed) return ignore;
+    const open = this.#tails.get(owner) ?? {
+      tail: new JournalTail(owner, this.#head, this.#tailParts),
+    };
+    this.#tails.set(owner, open);
+    clearTimeout(open.linger);
+    const { followers } = open.tail;
+    const unsubscribe = followers.subscribe(listener);
+    const drop = (): void => {
+      open.tail.close();
+      if (this.#tails.get(owner) === open) this.#tails.delete(owner);
+    };
+    return () => {
+      unsubscribe();
+      if (followers.hasSubscribers) return;
+      clearTimeout(open.linger);
+      open.linger = setTimeout(drop, LINGER_MS).unref();
+    };
+  }
+
+  position(owner?: string): number {
+    return this.#tails.get(owner)?.tail.position ?? this.#head;
+  }
+
+  onWiped(listener: () => void): () => void {
+    return this.#wipes.subscribe(listener);
   }
 
   async close(): Promise<void> {
     await this.appender.close();
-    this.#unfollow();
+    this.#closed = true;
+    for (const stop of this.#stops) stop();
+    for (const { tail } of this.#tails.values()) tail.close();
+    this.#tails.clear();
   }
 
-  /** Tells followers of each new entry, whichever daemon appended it, until `signal` aborts. */
-  async #tail(signal: AbortSignal): Promise<void> {
-    signal.addEventListener("abort", () => {
-      this.#headAtConnect = undefined;
-    });
-    const { id, head } = await this.#stream.ensure();
-    if (signal.aborted) return;
-    if (id !== this.#id || head < this.#heard) {
-      this.#logger.error(
-        { journal: id, head, heard: this.#heard },
-        "NATS has lost events of the journal",
-      );
-      this.#heard = id === this.#id ? head : 0;
-      this.#id = id;
+  async #watch(signal: AbortSignal): Promise<void> {
+    await this.#verify();
+    for (;;) {
+      await sleep(LOOK_MS, undefined, { signal, ref: false });
+      await this.span().catch((error: unknown) => {
+        // The stream may have been deleted, and the next check makes it again.
+        this.#verified = undefined;
+        throw error;
+      });
     }
-    this.#headAtConnect = head;
-    const consumer = await this.#nats.jetstream.consumers.get(this.#stream.name, {
-      deliver_policy: DeliverPolicy.StartSequence,
-      opt_start_seq: this.#heard + 1,
-      inactive_threshold: 10_000,
+  }
+
+  /** NATS may have come back without the stream, or without the latest of it. */
+  #verify(): Promise<void> {
+    const check = async (): Promise<void> => {
+      const known = this.#head;
+      const state = await this.#nats.ask(() => this.#stream.ensure());
+      if (state.id !== this.#id || state.head < Math.min(known, this.#head)) this.#rewind(state);
+    };
+    this.#verified ??= check().catch((error: unknown) => {
+      this.#verified = undefined;
+      throw error;
     });
-    const messages = await consumer.consume({
-      max_messages: 1000,
-      expires: 5000,
-      idle_heartbeat: 1000,
-    });
-    stopWith(signal, messages);
-    for await (const message of messages) {
-      if (signal.aborted) return;
-      if (message.seq <= this.#heard) continue;
-      this.#heard = message.seq;
-      const entry = entryOf(message);
-      this.appender.heard(entry.event.id);
-      this.#followers.publish(entry);
-    }
+    return this.#verified;
+  }
+
+  #rewind({ id, head }: StreamState): void {
+    this.#logger.error(
+      { journal: id, head, heard: this.#head },
+      "NATS has lost events of the journal",
+    );
+    const wiped = id !== this.#id;
+    this.#id = id;
+    this.#head = head;
+    for (const { tail } of this.#tails.values()) tail.rewind(wiped ? 0 : head);
+    if (wiped) this.#wipes.publish();
+  }
+
+  async #searchIds(after: number, found: (token: string) => void): Promise<number> {
+    await this.#verify();
+    const { head } = await this.span();
+    const filter = this.#stream.subject();
+    const range = { stream: this.#stream.name, filter, between: [after, head] } as const;
+    if (head > after)
+      await scan(this.#nats, range, (message) => found(message.headers?.get(MESSAGE_ID) ?? ""));
+    return head;
   }
 }

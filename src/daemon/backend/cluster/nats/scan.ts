@@ -10,8 +10,12 @@ export interface ScanRange {
   readonly stream: string;
   /** The subjects to read, with wildcards. */
   readonly filter: string;
-  /** The scan starts after this sequence number. */
-  readonly after?: number;
+  /**
+   * The scan starts after the first of these sequence numbers, and ends at the second, which must
+   * be a message of `filter`. NATS's own count of what is left cannot end such a scan, because
+   * 2.9.10 miscounts when it starts among the messages of a wildcard.
+   */
+  readonly between?: readonly [after: number, last: number];
   readonly limit?: number;
 }
 
@@ -24,7 +28,8 @@ export async function scan(
   range: ScanRange,
   visit: (message: JsMsg) => void,
 ): Promise<void> {
-  const { stream, filter, after = 0, limit = Infinity } = range;
+  const { stream, filter, limit = Infinity } = range;
+  const [after = 0, last] = range.between ?? [];
   const admin = await nats.admin();
   const info = await nats.ask(() =>
     admin.consumers.add(stream, {
@@ -38,7 +43,7 @@ export async function scan(
     }),
   );
   const consumer = nats.jetstream.consumers.getConsumerFromInfo(info);
-  let left = info.num_pending;
+  let left = last === undefined ? info.num_pending : last - after;
   let seen = 0;
 
   async function page(): Promise<void> {
@@ -48,8 +53,8 @@ export async function scan(
       if (message.info.deliverySequence !== ++seen)
         throw unavailable("NATS dropped part of an answer");
       visit(message);
-      left = message.info.pending;
-      if (left === 0) return;
+      left = last === undefined ? message.info.pending : last - message.seq;
+      if (left <= 0) return;
     }
     // An empty page means that the messages which were counted at the start have expired since.
     if (seen === before) left = 0;
