@@ -1,5 +1,5 @@
 import type { SocketCommander } from "callwire";
-import { SampleCall } from "../support/phone/sample-phone.js";
+import { numbered, SampleCall } from "../support/phone/sample-phone.js";
 import { callwire } from "./built.js";
 import type { Stage } from "./stage.js";
 
@@ -30,3 +30,7 @@ export async function answerSampleCall(stage: Stage, commander: SocketCommander)
   await call.answer();
   return { phone, call };
 }
+
+/** Like speech, the sound has pauses: the first 200 ms of each second. The rest is numbered. */
+export const isPause = (frame: number) => frame % 50 < 10;
+export const frameAt = (frame: number) => (isPause(frame) ? new Int16Array(160) : numbered(frame));

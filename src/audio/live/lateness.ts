@@ -6,7 +6,10 @@ const WINDOW_FRAMES = 10;
 const TOLERANCE_MS = 12;
 /** By this many frames, the polls have found the moment at which the call makes each. */
 const SETTLING_FRAMES = 150;
-/** No more than this is made up, so that a long hold does not hurry all that follows it. */
+/**
+ * No more than this is made up, so that a long hold does not hurry all that follows it. A live
+ * writer also makes up the time for which its sound has waited, or it would stay behind for good.
+ */
 const MOST_LATE_MS = 2000;
 /** A writer is live once it has been at most a few frames ahead of the clock for this many. */
 const LIVE_FRAMES = 25;
@@ -36,9 +39,10 @@ export class Lateness {
     return this.#lags.length === WINDOW_FRAMES && Math.min(...this.#lags) > TOLERANCE_MS;
   }
 
-  /** Notes when a frame was heard, and how many that have been written are still to come. */
-  onHeard(at: number, waiting: number): void {
-    this.#due = Math.max(this.#due ?? at, at - MOST_LATE_MS);
+  /** Notes when a frame was heard and written, and how many more have been written. */
+  onHeard(at: number, writtenAt: number, waiting: number): void {
+    const live = this.#promptFrames >= LIVE_FRAMES;
+    this.#due = Math.max(this.#due ?? at, (live ? writtenAt : at) - MOST_LATE_MS);
     const lag = at - this.#due;
     this.#promptFrames = waiting > FEW_FRAMES + lag / FRAME_MS ? 0 : this.#promptFrames + 1;
     this.#lags.push(lag);

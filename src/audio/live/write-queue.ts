@@ -13,7 +13,7 @@ export class WriteQueue {
   readonly #frameSamples: number;
   readonly #resampler: PcmResampler;
   readonly #settle: (result: WriteResult) => void;
-  readonly #unsent = new Fifo<{ start: number; pcm: Int16Array }>();
+  readonly #unsent = new Fifo<{ start: number; pcm: Int16Array; writtenAt: number }>();
   readonly #unsettled = new Fifo<{ start: number; end: number }>();
   readonly #lateness = new Lateness();
   /** Whether the last frame that was taken had no speech. */
@@ -44,10 +44,10 @@ export class WriteQueue {
     return this.#holdsBack;
   }
 
-  add(pcm: Int16Array): void {
+  add(pcm: Int16Array, writtenAt = performance.now()): void {
     const start = this.#written;
     this.#written += pcm.length;
-    if (pcm.length > 0) this.#unsent.push({ start, pcm });
+    if (pcm.length > 0) this.#unsent.push({ start, pcm, writtenAt });
     this.#unsettled.push({ start, end: this.#written });
     this.#hear(this.#heard);
     // The last of a live writer's lateness waits in the switch, so `take` never sees it.
@@ -72,14 +72,16 @@ export class WriteQueue {
    */
   take(): { pcm: Int16Array; onHeard: (at: number | undefined) => void } | undefined {
     if (this.frames === 0 && !this.#holdsBack) return undefined;
+    const writtenAt = this.#unsent.first?.writtenAt;
     let frame = this.#nextFrame();
     if (this.frames >= 1 && this.#skips(frame)) frame = this.#nextFrame();
     this.#inPause = isQuiet(frame);
     const taken = { end: this.#sent };
     this.#lastTaken = taken;
     const onHeard = (at: number | undefined): void => {
+      const waiting = (this.#written - taken.end) / this.#frameSamples;
       if (at !== undefined && taken.end > this.#heard)
-        this.#lateness.onHeard(at, (this.#written - taken.end) / this.#frameSamples);
+        this.#lateness.onHeard(at, writtenAt ?? at, waiting);
       this.#hear(taken.end);
     };
     return { pcm: this.#resampler.push(frame), onHeard };

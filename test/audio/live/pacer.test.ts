@@ -14,8 +14,8 @@ async function rig(audios = 1) {
       new WriteQueue(8000, await PcmResampler.open(8000, 8000), (result) => results.push(result)),
     );
   for (const queue of queues) pacer.queues.add(queue);
-  const write = (pcm: Int16Array) => {
-    queues[0].add(pcm);
+  const write = (pcm: Int16Array, at?: number) => {
+    queues[0].add(pcm, at);
     pacer.pump();
   };
   const play = (frames = 1) => {
@@ -86,6 +86,7 @@ test("a loud mix is clipped, and does not wrap round", async () => {
 function clockOf(pacer: Pacer) {
   let now = performance.now() + 60_000;
   return {
+    now: () => now,
     skip: (ticks: number) => (now += 20 * ticks),
     tick() {
       now += 20;
@@ -120,6 +121,30 @@ test("an echo that has stalled catches up, and loses only silence", async () => 
   // The last frame was heard at the first tick after it was written.
   expect(results).toHaveLength(said.length);
   expect(sent.map((pcm) => pcm[0]).filter(Boolean)).toEqual(said.filter(Boolean));
+});
+
+test.each([1, 7, 25])("an echo catches up after the call has stalled for %i s", async (seconds) => {
+  const { sent, results, pacer, write } = await rig();
+  const { tick, skip, now } = clockOf(pacer);
+  const said = Array.from({ length: 50 * 160 }, (_, at) => (at % 50 < 30 ? 1000 + at : 0));
+  for (const [frame, sample] of said.entries()) {
+    write(level(20, sample), now());
+    if (frame >= 200 && frame < 200 + 50 * seconds) skip(1);
+    else tick();
+  }
+  expect(results).toHaveLength(said.length);
+  expect(sent.map((pcm) => pcm[0]).filter(Boolean)).toEqual(said.filter(Boolean));
+});
+
+test("a prompt that was written ahead makes up only 2 s of a long stall", async () => {
+  const { sent, pacer, write } = await rig();
+  const { tick, skip, now } = clockOf(pacer);
+  write(level(20_000, 0), now());
+  for (let frame = 0; frame < 1000; frame++) {
+    if (frame === 20) skip(500);
+    tick();
+  }
+  expect(sent).toHaveLength(1000 - 100);
 });
 
 test("a wait between two sentences is not made up", async () => {

@@ -1,14 +1,11 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { numbered, numberIn } from "../../support/phone/sample-phone.js";
-import { answerSampleCall, connectTo } from "../audio-calls.js";
+import { numberIn } from "../../support/phone/sample-phone.js";
+import { answerSampleCall, connectTo, frameAt, isPause } from "../audio-calls.js";
 import type { Row } from "../row.js";
 
 const SECONDS = Number(process.env.CALLWIRE_BENCH_SECONDS ?? 600);
 /** Frames are judged by the promptest of this many at each end, since any one may be late. */
 const EDGE = 100;
-/** Like speech, the sound has pauses: the first 200 ms of each second. */
-const isPause = (frame: number) => frame % 50 < 10;
-const frameAt = (frame: number) => (isPause(frame) ? new Int16Array(160) : numbered(frame));
 
 /** By how much the last frames came later than the first, beyond their own length. */
 function driftOf(lags: number[]) {

@@ -1,16 +1,16 @@
 import { once } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
-import { numbered, numberIn } from "../../support/phone/sample-phone.js";
-import { answerSampleCall, connectTo } from "../audio-calls.js";
-import type { Row } from "../row.js";
+import { numberIn } from "../../support/phone/sample-phone.js";
+import { answerSampleCall, connectTo, frameAt, isPause } from "../audio-calls.js";
+import { median, type Row } from "../row.js";
 import type { Stage } from "../stage.js";
 
 const CALLS = Number(process.env.CALLWIRE_BENCH_CALLS ?? 100);
 const FIRST_FRAMES_MS = 200;
 /** V8 takes this long to grow its space for new objects, which is not a leak. */
 const WARM_UP_MS = 80_000;
-const MEASURED_MS = 60_000;
+const MEASURED_MS = Number(process.env.CALLWIRE_BENCH_SECONDS ?? 60) * 1000;
 /** A frame that has not come back after this long is lost. */
 const DRAIN_MS = 10_000;
 const ECHO = fileURLToPath(new URL("../audio-echo.js", import.meta.url));
@@ -33,20 +33,26 @@ async function measure(stage: Stage, kind: "bare" | "callwire") {
   const calls = [];
   while (calls.length < CALLS) {
     const { phone, call } = await answerSampleCall(stage, commander);
-    const missing = new Set<number>();
+    /** When each frame that has not come back was sent. */
+    const missing = new Map<number, number>();
     phone.voice = (index) => {
-      if (counting) {
-        missing.add(index);
+      if (counting && !isPause(index)) {
+        missing.set(index, performance.now());
         sent++;
       }
-      return numbered(index);
+      return frameAt(index);
     };
-    phone.onHeard = (pcm) => missing.delete(numberIn(pcm));
+    const echo = { missing, delayMs: Number.NaN };
+    phone.onHeard = (pcm) => {
+      const number = numberIn(pcm);
+      if (missing.has(number)) echo.delayMs = performance.now() - missing.get(number);
+      missing.delete(number);
+    };
     // A `unicast` that comes before a parked call has read its first frame aborts the switch.
     await sleep(FIRST_FRAMES_MS);
     if (kind === "bare") await stage.control.ask(unicast(call.uuid, port));
     else await ask({ uuid: call.uuid });
-    calls.push({ phone, call, missing });
+    calls.push({ phone, call, echo });
   }
 
   await sleep(kind === "bare" ? DRAIN_MS : WARM_UP_MS);
@@ -57,16 +63,17 @@ async function measure(stage: Stage, kind: "bare" | "callwire") {
   const after = await ask();
   const core = (100 * (after.cpuMs - before.cpuMs)) / (performance.now() - started);
   await sleep(DRAIN_MS);
-  const lost = calls.reduce((sum, { missing }) => sum + missing.size, 0);
+  const lost = calls.reduce((sum, { echo }) => sum + echo.missing.size, 0);
+  const delayMs = median(calls.map(({ echo }) => echo.delayMs));
   for (const { phone, call } of calls) await call.hangup().finally(() => phone.close());
-  return { lost: (100 * lost) / sent, perCall: core / CALLS, before, after };
+  return { lost: (100 * lost) / sent, perCall: core / CALLS, delayMs, before, after };
 }
 
 export const audioLoad: Row = {
   name: "audio-load",
   title: `${CALLS} calls, each echoed through openAudio or by a bare UDP socket`,
   needsSwitch: true,
-  setUpMs: 330_000,
+  setUpMs: 210_000 + 2 * MEASURED_MS,
   async run(stage) {
     const bare = await measure(stage, "bare");
     const ours = await measure(stage, "callwire");
@@ -75,6 +82,8 @@ export const audioLoad: Row = {
       series: new Map([
         ["frames lost, %: bare", [bare.lost]],
         ["frames lost, %: callwire", [ours.lost]],
+        ["last frame's delay, ms: bare", [bare.delayMs]],
+        ["last frame's delay, ms: callwire", [ours.delayMs]],
         ["% of a core per call: bare", [bare.perCall]],
         ["% of a core per call: callwire", [ours.perCall]],
         ["callwire's memory at first, MB", [ours.before.memoryMb]],
