@@ -21,6 +21,7 @@ export interface Client {
 /** A client that hands over the switch's events as they are. */
 export interface RawClient extends Client {
   subscribe(names: string[], listener: (header: Headers) => void): Promise<unknown>;
+  answer(uuid: string): Promise<unknown>;
 }
 
 export type CallwireClient = Client & { commander: import("callwire").SocketCommander };
@@ -61,6 +62,7 @@ async function openModesl({ Connection }, url: URL): Promise<RawClient> {
       }
       return new Promise((resolve) => connection.subscribe([...names], resolve));
     },
+    answer: (uuid) => new Promise((resolve) => connection.api("uuid_answer", uuid, resolve)),
     close: () => connection.disconnect(),
   };
 }
@@ -79,6 +81,7 @@ async function openEsl(url: URL): Promise<RawClient> {
       for (const name of names) call.on(name, ({ body }) => listener((header) => body[header]));
       return call.event_json(...names);
     },
+    answer: (uuid) => call.api(`uuid_answer ${uuid}`),
     close: () => client.end(),
   };
 }
@@ -107,6 +110,7 @@ async function openEslLite(url: URL): Promise<RawClient> {
         client.on(name, ({ body }) => listener((header) => body.data[header]));
       return caughtUp();
     },
+    answer: (uuid) => client.bgapi(`uuid_answer ${uuid}`, TIMEOUT_MS),
     close: () => client.end(),
   };
 }
@@ -140,6 +144,7 @@ export async function openBare(url: URL): Promise<RawClient> {
     getVariable: (uuid, name) =>
       commands[sent++ % commands.length].ask(`api uuid_getvar ${uuid} ${name}`),
     subscribe,
+    answer: (uuid) => commands[0].ask(`api uuid_answer ${uuid}`),
     close() {
       clearInterval(waking);
       for (const socket of sockets) socket.close();
@@ -153,7 +158,7 @@ const addressOf = (url: URL) => ({
   password: passwordOf(url),
 });
 
-const PEERS = [
+export const PEERS = [
   { name: "modesl", open: (url: URL) => openModesl(modesl, url) },
   { name: "drachtio-modesl", open: (url: URL) => openModesl(drachtioModesl, url) },
   { name: "esl", open: openEsl },

@@ -2,6 +2,7 @@ import { availableParallelism, cpus, release, totalmem, type } from "node:os";
 import { parseArgs } from "node:util";
 import { hasSipp } from "../support/sipp.js";
 import { formatSeries, formatVerdict } from "./row.js";
+import { answer } from "./rows/answer.js";
 import { application } from "./rows/application.js";
 import { audioDelay } from "./rows/audio-delay.js";
 import { audioDrift } from "./rows/audio-drift.js";
@@ -31,6 +32,7 @@ const ROWS = [
   cluster,
   spread,
   fairness,
+  answer,
   load,
   scale,
   enqueue,

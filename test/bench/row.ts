@@ -80,7 +80,7 @@ export function formatSeries(series: Series) {
       values.length > 1
         ? `  (${figure(Math.min(...values))} to ${figure(Math.max(...values))})`
         : "";
-    return `  ${name.padEnd(34)}${figure(median(values)).padStart(9)}${spread}`;
+    return `  ${name.padEnd(44)}${figure(median(values)).padStart(9)}${spread}`;
   });
 }
 

@@ -103,6 +103,7 @@ export class Stage {
       url,
       commander,
       token,
+      pid: child.pid,
       origin: `http://${/ws:\/\/([^/]+)/.exec(line)[1]}`,
       log: () => readFileSync(join(folder, "log"), "utf8"),
       async usage(): Promise<{ cpuMs: number; peakMb: number }> {

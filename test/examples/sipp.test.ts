@@ -12,7 +12,10 @@ describe.skipIf(!onRealSwitch || !hasSipp)(
     test.each(HOSTS)("reaches each branch of the menu with RFC 2833 keys, by %s", async (how) => {
       const { to, spoken, faults } = await host(lab, how, ivr);
       for (const [keys, branch] of Object.entries({ 1: /nine to five/, 2: /Harbour Road/ })) {
-        expect(await sipp({ port: lab.sipPort, to, keys })).toEqual({ succeeded: 1, failed: 0 });
+        expect(await sipp({ port: lab.sipPort, to, keys })).toMatchObject({
+          succeeded: 1,
+          failed: 0,
+        });
         expect(spoken().at(-1)).toMatch(branch);
       }
       expect(faults()).toEqual([]);

@@ -97,7 +97,7 @@ describe.skipIf(!onRealSwitch || !hasSipp)(
       for (const [keys, branch] of Object.entries({ 1: /nine to five/, 2: /Harbour Road/ })) {
         expect(
           await sipp({ port: lab.sipPort, to: NUMBERS.acme, keys, keysAfterMs: 1500 }),
-        ).toEqual(ONE_CALL);
+        ).toMatchObject(ONE_CALL);
         expect(played.findLast((audio) => /tts:|say:/.test(audio))).toMatch(branch);
       }
       expect(output.stderr).toBe("");
@@ -106,14 +106,16 @@ describe.skipIf(!onRealSwitch || !hasSipp)(
     test("is joined to an agent", async () => {
       const { output, prints } = await run("call-centre", agent("answer"));
       const bridged = lab.next("call.bridged");
-      expect(await sipp({ port: lab.sipPort, to: NUMBERS.acme, holdMs: 5000 })).toEqual(ONE_CALL);
+      expect(await sipp({ port: lab.sipPort, to: NUMBERS.acme, holdMs: 5000 })).toMatchObject(
+        ONE_CALL,
+      );
       await Promise.all([bridged, prints(/bridged/)]);
       expect(output.stderr).toBe("");
     });
 
     test("is sent away when no agent picks up", async () => {
       const { output, prints } = await run("call-centre", { ...agent("busy"), MAX_WAIT_SECS: "1" });
-      expect(await sipp({ port: lab.sipPort, to: NUMBERS.acme })).toEqual(ONE_CALL);
+      expect(await sipp({ port: lab.sipPort, to: NUMBERS.acme })).toMatchObject(ONE_CALL);
       await prints(/timeout/);
       expect(output.stderr).toBe("");
     });

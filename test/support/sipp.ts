@@ -1,6 +1,6 @@
 import { spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
-import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { freePort } from "./lab.js";
@@ -70,17 +70,25 @@ function scenario({ keys, keysAfterMs = 500, holdMs }: SippOptions) {
   const press =
     `<pause milliseconds="${keysAfterMs}"/>` +
     '<nop><action><exec play_pcap_audio="keys.pcap"/></action></nop>';
+  const invite = request("INVITE", 1, "sip:[service]@[remote_ip]:[remote_port]", OFFER);
   const bye = `<send retrans="500">${request("BYE", 2, "[next_url]")}</send>`;
   const hangUp = `<pause milliseconds="${holdMs}"/>${bye}<recv response="200"/>`;
   return `<?xml version="1.0"?>
 <scenario name="caller">
-<send retrans="500">${request("INVITE", 1, "sip:[service]@[remote_ip]:[remote_port]", OFFER)}</send>
+<send retrans="500" start_rtd="1">${invite}</send>
 ${[100, 180, 183].map((status) => `<recv response="${status}" optional="true"/>`).join("\n")}
-<recv response="200" rrs="true"/>
+<recv response="200" rrs="true" rtd="1"/>
 <send>${request("ACK", 1, "[next_url]")}</send>
 ${keys ? press : ""}
 ${holdMs === undefined ? AWAIT_HANGUP : hangUp}
 </scenario>`;
+}
+
+/** From INVITE to 200, in whole milliseconds, for each call that was answered. */
+function answerTimesIn(folder: string) {
+  const file = readdirSync(folder).find((name) => name.endsWith("_rtt.csv"));
+  const lines = file ? readFileSync(join(folder, file), "utf8").trim().split("\n") : [];
+  return lines.slice(1).map((line) => Number(line.split(";")[1]));
 }
 
 /**
@@ -107,10 +115,12 @@ export async function sipp(options: SippOptions) {
       m: calls,
       l: calls,
       r: rate,
+      rtt_freq: 1,
     });
     const args = [
       `127.0.0.1:${port}`,
       "-nostdin",
+      "-trace_rtt",
       ...flags.flatMap(([flag, value]) => [`-${flag}`, String(value)]),
     ];
     const child = spawn("sipp", args, { cwd, timeout: timeoutMs, killSignal: "SIGKILL" });
@@ -126,7 +136,11 @@ export async function sipp(options: SippOptions) {
       throw new Error(`sipp ended with ${code ?? signal}: ${output.slice(-1000)}`);
     const total = (row: string) =>
       Number([...output.matchAll(new RegExp(`${row} call.*\\| +(\\d+)`, "g"))].at(-1)?.[1]);
-    return { succeeded: total("Successful"), failed: total("Failed") };
+    return {
+      succeeded: total("Successful"),
+      failed: total("Failed"),
+      answerMs: answerTimesIn(cwd),
+    };
   } finally {
     rmSync(cwd, { recursive: true, force: true });
   }
