@@ -1,4 +1,5 @@
 import type { SwitchEvent } from "../events.js";
+import { HeaderSearch } from "./header-search.js";
 import { type Frame, notEsl } from "./parser.js";
 
 type Headers = ReturnType<SwitchEvent["toJSON"]>;
@@ -58,14 +59,7 @@ export function percentDecode(value: string): string {
 }
 
 const QUOTE = 34;
-const COMMA = 44;
-const BRACE = 123;
 const BACKSLASH = 92;
-/**
- * Names that the switch's JSON spells with no escapes, and that cannot follow the closing quote of
- * a string.
- */
-const PLAIN_NAME = /^[A-Za-z_][\w.-]*$/;
 
 /**
  * An event in the switch's JSON: one flat object, with no white space between tokens. It is some 6
@@ -87,17 +81,10 @@ export class JsonEvent implements SwitchEvent {
   }
 
   get(header: string): string | undefined {
-    if (this.#parsed || !PLAIN_NAME.test(header)) return this.#parse().get(header);
     const text = this.#text;
-    const needle = `${header}":`;
-    // Inside a string every quote is escaped, so a comma or brace, a bare quote and a letter can
-    // only start a name. Of repeated names the last counts, as it does for JSON.parse.
-    let start = -1;
-    for (let at = text.indexOf(needle); at !== -1; at = text.indexOf(needle, at + needle.length)) {
-      const before = text.charCodeAt(at - 2);
-      if (text.charCodeAt(at - 1) === QUOTE && (before === COMMA || before === BRACE))
-        start = at + needle.length;
-    }
+    const search = HeaderSearch.for(header, text);
+    if (this.#parsed || search === undefined) return this.#parse().get(header);
+    const start = search.valueIn(text);
     if (start === -1) return undefined;
     if (text.charCodeAt(start) !== QUOTE) return this.#parse().get(header);
 

@@ -358,14 +358,16 @@ export class Switch implements SwitchListener, CallHost {
   onEvent(event: SwitchEvent): void {
     if (this.gate?.(event) === false) return;
     const uuid = event.name === "BACKGROUND_JOB" ? undefined : event.get("Unique-ID");
+    const channel = event.get("Channel-Name");
     // A tap is not a call, so only whoever made it hears of it.
-    if (isTapChannel(event.get("Channel-Name"))) return this.byCall.notify(uuid, event);
+    if (isTapChannel(channel)) return this.byCall.notify(uuid, event);
     const call = uuid === undefined ? undefined : this.#follow(uuid, event);
     if (uuid !== undefined) this.queues.handle(event, uuid);
     if (call?.input.drops(event)) return;
     // The event is published before any command hears it, so that a listener has it by the time the
     // command resolves.
-    this.#publish(event, uuid, call);
+    this.#publishRaw(event, call);
+    if (uuid !== undefined && !isDoctorChannel(channel)) this.#publish(event, uuid, call);
     call?.handle(event);
     if (event.name.endsWith("BRIDGE") && uuid !== undefined) {
       for (const leg of [uuid, otherLegOf(event, uuid)])
@@ -415,12 +417,15 @@ export class Switch implements SwitchListener, CallHost {
     if (this.#ended.size > MAX_ENDED) this.#ended.delete(oldest);
   }
 
-  #publish(event: SwitchEvent, uuid: string | undefined, call: CallState | undefined): void {
-    const { events, rawEvents } = this.#options;
+  #publishRaw(event: SwitchEvent, call: CallState | undefined): void {
+    const { rawEvents } = this.#options;
     if (rawEvents.hasSubscribers && !(event.name === "DTMF" && call && call.secrets > 0)) {
       rawEvents.publish(call && call.secrets >= 0 ? withoutKeys(event) : event);
     }
-    if (uuid === undefined || isDoctorChannel(event.get("Channel-Name"))) return;
+  }
+
+  #publish(event: SwitchEvent, uuid: string, call: CallState | undefined): void {
+    const { events } = this.#options;
     const bodies = callEventsOf(event, uuid, call);
     if (bodies.length === 0 || !events.hasSubscribers) return;
     const time = Number(event.get("Event-Date-Timestamp")) / 1000;
