@@ -1,28 +1,39 @@
 import type { Connection } from "./connection.js";
 
-const INTERVAL_MS = 1;
+const QUIET_INTERVAL_MS = 1;
+/**
+ * On a busy socket the ticks are further apart. Each costs both ends a wake-up, and events that come
+ * together share one read and, in a daemon, one commit.
+ */
+const BUSY_INTERVAL_MS = 6;
+/** A socket is busy if it brought this much, about 25 events, in the last window. */
+const BUSY_BYTES = 128 * 1024;
+const WINDOW_MS = 100;
 /** A burst lasts a few audio frames, within which a short application or a job reports back. */
-const BURST_TICKS = 100;
+const BURST_MS = 100;
 
 /**
  * The switch looks for events to send on an idle socket only every 20 ms. While an event is
  * awaited, this writes to the socket each millisecond, which makes the switch look at once.
  */
 export class Waker {
-  readonly #connection: Connection;
+  readonly #connection: Pick<Connection, "wake" | "heard">;
   #timer: NodeJS.Timeout | undefined;
+  #intervalMs = QUIET_INTERVAL_MS;
+  /** How long the present window has lasted, and how much had been heard when it began. */
+  #window = { ms: 0, heard: 0 };
   #holders = 0;
-  #ticksLeft = 0;
+  #burstMsLeft = 0;
   #stopped = false;
 
-  constructor(connection: Connection) {
+  constructor(connection: Pick<Connection, "wake" | "heard">) {
     this.#connection = connection;
   }
 
   /** Wakes the switch for a moment. */
   burst(): void {
-    this.#ticksLeft = BURST_TICKS;
-    if (!this.#stopped) this.#timer ??= setInterval(() => this.#tick(), INTERVAL_MS);
+    this.#burstMsLeft = BURST_MS;
+    if (!this.#stopped && this.#timer === undefined) this.#tickEvery(QUIET_INTERVAL_MS);
   }
 
   /** Wakes the switch until the returned function is called, once. */
@@ -37,9 +48,25 @@ export class Waker {
     clearInterval(this.#timer);
   }
 
-  #tick(): void {
-    if (this.#ticksLeft-- > 0 || this.#holders > 0) return this.#connection.wake();
+  #tickEvery(intervalMs: number): void {
     clearInterval(this.#timer);
-    this.#timer = undefined;
+    this.#intervalMs = intervalMs;
+    this.#window = { ms: 0, heard: this.#connection.heard };
+    this.#timer = setInterval(() => this.#tick(), intervalMs);
+  }
+
+  #tick(): void {
+    if (this.#burstMsLeft <= 0 && this.#holders === 0) {
+      clearInterval(this.#timer);
+      this.#timer = undefined;
+      return;
+    }
+    this.#burstMsLeft -= this.#intervalMs;
+    this.#window.ms += this.#intervalMs;
+    if (this.#window.ms >= WINDOW_MS) {
+      const busy = this.#connection.heard - this.#window.heard >= BUSY_BYTES;
+      this.#tickEvery(busy ? BUSY_INTERVAL_MS : QUIET_INTERVAL_MS);
+    }
+    this.#connection.wake();
   }
 }
