@@ -4,8 +4,8 @@
 
 import { ignore } from "../../../errors.js";
 import { folderOf, forEachIn } from "../../core/bucket-keys.js";
-import { ENDED_TTL_MS, endedCallsIn } from "../../core/calls/calls.js";
 import { failedDialRecord } from "../../core/calls/record.js";
+import { ENDED_TTL_MS, endedCallsIn } from "../../core/calls/stored-calls.js";
 import {
   type ConferenceRecord,
   conferenceRecordsIn,

@@ -1,6 +1,7 @@
 import { ignore } from "../../../errors.js";
-import { type Calls, ENDED_TTL_MS } from "../../core/calls/calls.js";
+import type { Calls } from "../../core/calls/calls.js";
 import { type DialLimits, IdInUse } from "../../core/calls/dial-limits.js";
+import { ENDED_TTL_MS } from "../../core/calls/stored-calls.js";
 import type { Store } from "../../core/store.js";
 
 /**

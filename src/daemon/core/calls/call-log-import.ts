@@ -6,8 +6,8 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import type { CallEvent } from "../../../events.js";
 import { forEachLimited } from "../../../promises.js";
 import type { Entry, Store } from "../store.js";
-import { endedCallsIn } from "./calls.js";
 import { advance, type CallRecord, firstRecord } from "./record.js";
+import { endedCallsIn } from "./stored-calls.js";
 import { publicFieldsOf } from "./visibility.js";
 
 const PAGE = 1000;

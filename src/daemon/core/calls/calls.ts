@@ -1,11 +1,9 @@
-import { createHash } from "node:crypto";
 import { CallwireError, ignore } from "../../../errors.js";
 import type { CallEvent, EventBody } from "../../../events.js";
 import { stamp } from "../../../freeswitch/call-events.js";
 import type { Logger } from "../../../log.js";
 import type { Principal } from "../../../protocol/authorizable.js";
-import { forEachIn } from "../bucket-keys.js";
-import type { Bucket, Store, Tag } from "../store.js";
+import type { Store, Tag } from "../store.js";
 import {
   byId,
   type CallChanges,
@@ -30,6 +28,7 @@ import {
   NO_LENGTH,
 } from "./record.js";
 import { withStableId } from "./stable-id.js";
+import { type SharedSwitch, StoredCalls } from "./stored-calls.js";
 import { maySee, publicFieldsOf, viewOf } from "./visibility.js";
 
 /**
@@ -37,23 +36,13 @@ import { maySee, publicFieldsOf, viewOf } from "./visibility.js";
  * from the store.
  */
 const MAX_RECENT = 4096;
-/** How long an ended call can be looked up, and its id cannot be dialled again. */
-export const ENDED_TTL_MS = 24 * 3600_000;
-/** How many of a call's latest events are applied again when its stored record is loaded. */
-const REPLAYED_EVENTS = 64;
-
-/** The bucket of ended calls, by id. Every daemon of a cluster shares it. */
-export function endedCallsIn(store: Store): Bucket<CallRecord> {
-  return store.bucket("ended-calls", { ttlMs: ENDED_TTL_MS });
-}
 
 export interface CallsOptions {
   readonly store: Store;
   readonly logger: Logger;
   /** The tenant that inbound calls to this number belong to. */
   ownerOfNumber(number: string): string | undefined;
-  /** In a cluster: the one switch whose calls these are, and whether this daemon still holds it. */
-  readonly shared?: { readonly switch: string; fence(): boolean };
+  readonly shared?: SharedSwitch;
 }
 
 /**
@@ -62,15 +51,12 @@ export interface CallsOptions {
  */
 export class Calls implements CallDirectory {
   readonly #options: CallsOptions;
-  readonly #stored: Bucket<CallRecord>;
-  readonly #storedEnded: Bucket<CallRecord>;
+  readonly #stored: StoredCalls;
   /** One entry per call that is up or being dialled. */
   readonly #live = new Map<string, CallRecord>();
   readonly #recent = new Map<string, CallRecord>();
   /** The ids of the live calls that each tenant has placed, so that a dial need not count them. */
   readonly #placed = new Map<string | null, Set<string>>();
-  /** Calls whose record could not be written, to be written again once the store works. */
-  readonly #unsaved = new Set<string>();
   /** The ids passed to `doubt`, so at most one entry for each dial in progress. */
   readonly #doubted = new Set<string>();
   readonly #listeners = new Set<CallListener>();
@@ -79,21 +65,21 @@ export class Calls implements CallDirectory {
 
   constructor(options: CallsOptions) {
     this.#options = options;
-    const scope =
-      options.shared &&
-      createHash("sha256").update(options.shared.switch).digest("hex").slice(0, 16);
-    this.#stored = options.store.bucket(scope ? `calls-${scope}` : "calls");
-    this.#storedEnded = endedCallsIn(options.store);
+    this.#stored = new StoredCalls(options.store, options.shared, (uuid) => this.find(uuid));
   }
 
   /** Takes up the calls that were live when the daemon last ran. */
   async load(): Promise<void> {
-    await forEachIn(this.#stored, async (call) => this.#set(await this.#caughtUp(call)));
+    await this.#stored.load((call) => {
+      this.#set(call);
+      if (call.state === "ended")
+        this.#log(call).then(() => this.#stored.saveWithNext(call.uuid), ignore);
+    });
   }
 
   /** Takes up calls that have just ended, so that the events which trail them have their owners. */
   async loadEnded(uuids: readonly string[]): Promise<void> {
-    for (const call of await Promise.all(uuids.map((uuid) => this.#storedEnded.get(uuid))))
+    for (const call of await Promise.all(uuids.map((uuid) => this.#stored.ended.get(uuid))))
       if (call && !this.find(call.uuid)) this.#set(call);
   }
 
@@ -111,7 +97,7 @@ export class Calls implements CallDirectory {
   }
 
   async lookUp(uuid: string): Promise<CallRecord | undefined> {
-    return this.find(uuid) ?? this.#storedEnded.get(uuid);
+    return this.find(uuid) ?? this.#stored.ended.get(uuid);
   }
 
   /** How many live calls this tenant has placed. */
@@ -172,7 +158,7 @@ export class Calls implements CallDirectory {
    * event is durable.
    */
   accept(reported: CallEvent, owner?: string): Promise<void> | undefined {
-    if (this.#fenced) return undefined;
+    if (this.#stored.fenced) return undefined;
     const before = this.#recordFor(reported);
     // The call ended while no daemon was listening, so nothing has said that it left its room.
     if (reported.type === "call.hangup" && reported.recovered && before?.room) {
@@ -194,7 +180,7 @@ export class Calls implements CallDirectory {
     // A new call is recorded first, as not yet begun, so that recovery looks for every call that
     // the journal names.
     if (before && before !== this.find(before.uuid))
-      this.#stored.put(before.uuid, before).catch(ignore);
+      this.#stored.live.put(before.uuid, before).catch(ignore);
     // An ended call is logged first, so that a client which hears of the hangup finds it there.
     const logged = call !== before && call?.state === "ended" ? this.#log(call) : undefined;
     const journalled = store.journal.append(event, tag);
@@ -203,10 +189,8 @@ export class Calls implements CallDirectory {
     );
     if (call && call !== before) {
       this.#set(call);
-      // The record never runs ahead of the journal, or a crash between the two would lose the event
-      // for good.
       const stored = logged ? journalled.then(() => logged) : journalled;
-      stored.then(() => this.#save(call.uuid)).catch(ignore);
+      this.#stored.saveAfter(stored, call, before);
       if (logged) stored.then(() => this.#endStored(call.uuid), ignore);
     }
     for (const listener of this.#listeners) listener(event, call);
@@ -214,7 +198,8 @@ export class Calls implements CallDirectory {
   }
 
   async publishDurably(body: EventBody, id: string, owner: string): Promise<void> {
-    if (this.#fenced) throw new CallwireError("unavailable", "This daemon has lost the switch.");
+    if (this.#stored.fenced)
+      throw new CallwireError("unavailable", "This daemon has lost the switch.");
     await this.accept(stamp(body, id, Date.now()), owner);
   }
 
@@ -228,7 +213,7 @@ export class Calls implements CallDirectory {
    */
   claim(dial: NewDial): Promise<void> {
     this.#set(diallingRecord(dial));
-    return this.#save(dial.uuid);
+    return this.#stored.save(dial.uuid);
   }
 
   /**
@@ -242,14 +227,14 @@ export class Calls implements CallDirectory {
 
   /** Whether a call with this id ended within the last day. */
   async wasUsed(uuid: string): Promise<boolean> {
-    return this.#recent.has(uuid) || (await this.#storedEnded.get(uuid)) !== undefined;
+    return this.#recent.has(uuid) || (await this.#stored.ended.get(uuid)) !== undefined;
   }
 
   async endRefusedDial(dial: NewDial): Promise<void> {
     // The record goes first, because no holder of a switch can be asked about this call by the
     // daemon that delivers its hangup.
     const ended = failedDialRecord(dial, new Date().toISOString());
-    await this.#storedEnded.put(dial.uuid, ended).catch(ignore);
+    await this.#stored.ended.put(dial.uuid, ended).catch(ignore);
     this.#set(diallingRecord(dial));
     this.release(dial.uuid, ended.cause);
   }
@@ -264,8 +249,8 @@ export class Calls implements CallDirectory {
     if (cause !== undefined)
       return this.publish({ type: "call.hangup", uuid, cause, ...NO_LENGTH });
     this.#remove(call);
-    if (this.#fenced) return;
-    this.#stored.delete(uuid).catch(ignore);
+    if (this.#stored.fenced) return;
+    this.#stored.live.delete(uuid).catch(ignore);
     for (const listener of this.#releaseListeners) listener(call);
   }
 
@@ -277,12 +262,7 @@ export class Calls implements CallDirectory {
       ...changes,
       ...(changes.notes && { notes: { ...call.notes, ...changes.notes } }),
     });
-    await this.#save(uuid);
-  }
-
-  /** Whether this daemon has lost the switch, after which only the next holder may write. */
-  get #fenced(): boolean {
-    return this.#options.shared?.fence() === false;
+    await this.#stored.save(uuid);
   }
 
   #log(call: CallRecord): Promise<void> {
@@ -351,46 +331,11 @@ export class Calls implements CallDirectory {
     if (this.#recent.size <= MAX_RECENT) return;
     const [oldest = ""] = this.#recent.keys();
     this.#recent.delete(oldest);
-    this.#unsaved.delete(oldest);
+    this.#stored.forget(oldest);
   }
 
   #remove({ uuid, owner }: CallRecord): void {
     this.#live.delete(uuid);
     this.#placed.get(owner)?.delete(uuid);
-  }
-
-  async #save(uuid: string): Promise<void> {
-    const call = this.find(uuid);
-    this.#unsaved.delete(uuid);
-    if (call === undefined) return;
-    if (this.#fenced)
-      throw new CallwireError(
-        "unavailable",
-        "This daemon has lost the switch. It is safe to retry.",
-      );
-    try {
-      if (call.state !== "ended") await this.#stored.put(uuid, call);
-      else await Promise.all([this.#storedEnded.put(uuid, call), this.#stored.delete(uuid)]);
-    } catch (error) {
-      this.#unsaved.add(uuid);
-      throw error;
-    }
-    for (const other of [...this.#unsaved]) this.#save(other).catch(ignore);
-  }
-
-  /** A stored record, with the events that were journalled after it was last written. */
-  async #caughtUp(stored: CallRecord): Promise<CallRecord> {
-    const entries = await this.#options.store.journal.ofCall(stored.uuid, REPLAYED_EVENTS);
-    let call = stored;
-    for (const { event, owner } of entries) {
-      const next = event.time >= stored.startedAt ? advance(call, event) : call;
-      if (next === "repeat") continue;
-      call =
-        event.type === "call.parked" && next !== call
-          ? { ...next, owner: next.owner ?? owner }
-          : next;
-    }
-    if (call.state === "ended") this.#log(call).then(() => this.#unsaved.add(call.uuid), ignore);
-    return call;
   }
 }
