@@ -192,7 +192,7 @@ describe.for([false, true])("relayed by another daemon: %s", (relayed) => {
   each("it opens in order with the call's commands", async () => {
     const seen = [];
     const middleware = ({ name }, next) => {
-      if (name !== "expire") seen.push(name);
+      seen.push(name);
       return next();
     };
     const { call } = await setUp({ relayed, middleware });

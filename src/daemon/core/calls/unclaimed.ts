@@ -40,6 +40,7 @@ class Expire extends defineCommand({
   // This keeps it in order with the call's other commands.
   otherCalls: ["call"],
   log: ["call", "seconds"],
+  housekeeping: true,
 
   render({ call, seconds, taken }) {
     if (seconds !== null) return setDeadline(call, seconds);
