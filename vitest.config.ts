@@ -21,6 +21,8 @@ export default defineConfig({
     testTimeout: 60_000,
     hookTimeout: 60_000,
     expect: { poll: { timeout: 15_000, interval: 20 } },
+    // A busy test machine is not to make a daemon refuse calls.
+    env: { CALLWIRE_OVERLOAD: "off" },
     // Most tests wait for calls in real time, and leave the processor idle meanwhile.
     maxWorkers: 7,
     // A real switch is shared, and every client of it sees every call.

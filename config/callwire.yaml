@@ -23,6 +23,9 @@ plugins: []
 # Switches send live audio here, over UDP. Set it if a firewall or NAT is between them and the daemon.
 # audio: { host: 10.0.0.11, ports: 40000-40999 }
 
+# While the daemon is far behind a switch, it refuses new calls with 503. This turns that off.
+# overload: { refuse: false }
+
 # The hashes below match no token. Make a token and its hash with: callwire token
 tenants:
   ops:

@@ -5,6 +5,7 @@ export type { Clock } from "./clock.js";
 export type { Dispatch, Middleware, SendOptions } from "./commander/dispatcher.js";
 export type { StreamOptions } from "./commander/event-stream.js";
 export type { RemoteOptions } from "./commander/remote/remote-dispatcher.js";
+export type { OverloadLimits } from "./commander/socket/overload-detector.js";
 export type { SocketOptions, SwitchStatus } from "./commander/socket/socket-dispatcher.js";
 export { CallwireError, type ErrorCode } from "./errors.js";
 export type { CallEvent, EventType, SwitchEvent } from "./events.js";

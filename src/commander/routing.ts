@@ -10,6 +10,8 @@ export interface Candidate {
   readonly up: boolean;
   /** Whether it is to be given no new calls. */
   readonly draining: boolean;
+  /** Says whether new calls are being refused there, if they ever are. */
+  readonly overload?: { overloaded(): boolean } | undefined;
   /** How many calls it has, including those being dialled. */
   readonly load: number;
   /** Whether the call is known to be there, without asking. */
@@ -88,8 +90,10 @@ export function named<C extends Pick<Candidate, "label">>(
 function leastLoaded<C extends Candidate>(candidates: readonly C[], newCall: boolean): C {
   const open = candidates.filter((candidate) => !(newCall && candidate.draining));
   const up = open.filter((candidate) => candidate.up);
+  const full = (candidate: C): number => Number(candidate.overload?.overloaded() === true);
+  const byRoom = (a: C, b: C): number => full(a) - full(b) || a.load - b.load;
   // With none up, the command waits a moment for the first, as it would for a lone switch.
-  const chosen = (newCall ? up.toSorted((a, b) => a.load - b.load) : up)[0] ?? open[0];
+  const chosen = (newCall ? up.toSorted(byRoom) : up)[0] ?? open[0];
   if (chosen) return chosen;
   throw new CallwireError(
     "unavailable",

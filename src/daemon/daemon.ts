@@ -147,7 +147,9 @@ async function start(
     ...catalog,
   ]);
   const scheduler = new TenantScheduler();
+  const refusals = { inbound: 0, outbound: 0 };
   const backend = await openBackend({
+    refusals,
     scheduler,
     config,
     tenants: configs,
@@ -235,6 +237,7 @@ async function start(
     sockets: () => endpoint.sockets,
     audios: () => endpoint.audios,
     pending: () => switches.pending(),
+    refusals,
   });
   // By default Hono's listener replaces the global Request and Response, which belong to the
   // program that embeds the daemon.

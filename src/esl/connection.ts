@@ -59,6 +59,8 @@ export class Connection {
   /** Bounded by the Commander's limit on unsettled commands. */
   readonly #unsent = new RoundRobin<string | undefined, Request>();
   readonly #awaiting = new Fifo<Request>();
+  /** When each of those was written. */
+  readonly #writtenAt = new Fifo<number>();
   #slow = 0;
   #flushing = false;
   #heard = 0;
@@ -105,6 +107,12 @@ export class Connection {
   /** The request whose reply is due next. */
   get oldest(): Request | undefined {
     return this.#awaiting.first;
+  }
+
+  /** How long that reply has been awaited, in milliseconds; 0 if none is due. */
+  get waitedMs(): number {
+    const writtenAt = this.#writtenAt.first;
+    return writtenAt === undefined ? 0 : performance.now() - writtenAt;
   }
 
   /** How many bytes have been received. */
@@ -169,6 +177,7 @@ export class Connection {
       }
       request.requester?.markSent();
       this.#awaiting.push(request);
+      this.#writtenAt.push(performance.now());
       batch += request.wire;
     }
     if (batch !== "") this.#socket.write(batch);
@@ -185,6 +194,7 @@ export class Connection {
     if (frame.type === "api/response" || frame.type === "command/reply") {
       const request = this.#awaiting.shift();
       if (request === undefined) throw notEsl("a reply came that nothing had asked for");
+      this.#writtenAt.shift();
       if (request.slow) this.#slow--;
       request.resolve(frame);
       if (this.#unsent.length > 0) this.#flushSoon();

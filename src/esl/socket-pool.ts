@@ -85,6 +85,16 @@ export class SocketPool {
     return this.#commands[0].addresses;
   }
 
+  /**
+   * How long the switch is taking over requests, in milliseconds. One request can hold up a socket
+   * while the switch has time to spare, so the slowest socket is left out, as is any that has a
+   * request known to be slow.
+   */
+  get replyLagMs(): number {
+    const waits = this.#commands.map((each) => (each.blocked ? 0 : each.waitedMs));
+    return waits.sort((a, b) => b - a)[1] ?? 0;
+  }
+
   send(request: Request, affinity?: SocketAffinity): void {
     const tenant = affinity?.connection ? affinity.tenant : request.requester?.tenant;
     const connection = affinity?.connection ?? this.#choose(request.slow === true, tenant);

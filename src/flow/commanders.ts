@@ -8,7 +8,7 @@ import { isInParts, type Switches, type SwitchOptions, switchUrls } from "./swit
 
 /** A Commander on a switch's Event Socket. It reconnects by itself until it is closed. */
 export class SocketCommander extends SocketDispatcher implements Commander {
-  readonly #router = new CallRouter(this, () => this.calls());
+  readonly #router = new CallRouter(this, () => this.calls(), this.shedder);
 
   /** Connects to `esl://:password@host:port`, to `{ host, port, password }`, or to several. */
   static async connect(

@@ -16,7 +16,8 @@ import type { Flow } from "./interfaces.js";
 import { runFlow } from "./run-flow.js";
 
 /** Where to listen, and the options of each call's Commander. */
-export interface ListenOptions extends Omit<SocketOptions, "commandSockets" | "waitForSwitch"> {
+export interface ListenOptions
+  extends Omit<SocketOptions, "commandSockets" | "waitForSwitch" | "overload"> {
   /** 127.0.0.1 if unset. The switch does not log in, so listen only where it alone can reach. */
   readonly host?: string | undefined;
   /** The port to listen on; 0 picks a free one. */

@@ -1,3 +1,4 @@
+import type { LoadShedder } from "../commander/socket/load-shedder.js";
 import { CallwireError, ignore } from "../errors.js";
 import type { CallDetails, CallEvent } from "../events.js";
 import { type CallFilter, isFilter, resumes, takes, takesExisting } from "./call-filter.js";
@@ -14,6 +15,7 @@ interface Route {
 export class CallRouter implements ClaimingRouter {
   readonly #commander: Commander;
   readonly #list: (() => Promise<ListedCall[]>) | undefined;
+  readonly #shedder: LoadShedder | undefined;
   readonly #routes = new Set<Route>();
   /** One entry per call that a flow was given and that is still up. */
   readonly #running = new Map<string, RunningFlow>();
@@ -26,9 +28,10 @@ export class CallRouter implements ClaimingRouter {
   #listening = false;
 
   /** `list` gives the calls that are up. Without it, no call is looked for or claimed. */
-  constructor(commander: Commander, list?: () => Promise<ListedCall[]>) {
+  constructor(commander: Commander, list?: () => Promise<ListedCall[]>, shedder?: LoadShedder) {
     this.#commander = commander;
     this.#list = list;
+    this.#shedder = shedder;
   }
 
   add(...args: OnCallArguments): () => void {
@@ -101,11 +104,16 @@ export class CallRouter implements ClaimingRouter {
     else if (event.type === "call.parked" && this.#resumedAt.get(event.uuid) !== event.to) {
       const route = [...this.#routes].find(({ filter }) => takes(filter, event));
       if (route === undefined) return;
-      const start = (): void => this.#start(route, event, false);
-      if (this.#claims && takesExisting(route.filter))
-        this.#claims.claimNew(event, start).catch(ignore);
-      else start();
+      const offer = (): void => this.#offer(route, event);
+      if (this.#running.has(event.uuid) || !this.#shedder?.refuses(event, offer)) offer();
     }
+  }
+
+  #offer(route: Route, event: CallEvent<"call.parked">): void {
+    const start = (): void => this.#start(route, event, false);
+    if (this.#claims && takesExisting(route.filter))
+      this.#claims.claimNew(event, start).catch(ignore);
+    else start();
   }
 
   #start({ flow }: Route, call: CallDetails & { readonly uuid: string }, resumed: boolean): void {

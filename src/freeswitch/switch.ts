@@ -88,6 +88,8 @@ export class Switch implements SwitchListener, CallHost {
   draining = false;
   /** While the switch changes hands, this sees each event first, and says whether to handle it. */
   gate: ((event: SwitchEvent) => boolean) | undefined;
+  /** Set if new calls are to be refused under overload. It is shown each event. */
+  overload: { note(event: SwitchEvent): void; overloaded(): boolean } | undefined;
   readonly clock: Clock;
   readonly byCall = new KeyedListeners<SwitchEvent>();
   readonly byRoom = new KeyedListeners<SwitchEvent>();
@@ -174,6 +176,10 @@ export class Switch implements SwitchListener, CallHost {
 
   isLive(uuid: string | undefined): boolean {
     return uuid !== undefined && this.#calls.get(uuid)?.live === true;
+  }
+
+  isAnswered(uuid: string): boolean {
+    return this.#calls.get(uuid)?.hasPassed("answered") === true;
   }
 
   /** Whether the event that ends the call has been heard. */
@@ -357,6 +363,7 @@ export class Switch implements SwitchListener, CallHost {
 
   onEvent(event: SwitchEvent): void {
     if (this.gate?.(event) === false) return;
+    this.overload?.note(event);
     const uuid = event.name === "BACKGROUND_JOB" ? undefined : event.get("Unique-ID");
     const channel = event.get("Channel-Name");
     // A tap is not a call, so only whoever made it hears of it.

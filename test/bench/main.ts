@@ -18,6 +18,7 @@ import { growth } from "./rows/growth.js";
 import { idle } from "./rows/idle.js";
 import { key } from "./rows/key.js";
 import { load } from "./rows/load.js";
+import { overload } from "./rows/overload.js";
 import { scale } from "./rows/scale.js";
 import { spread } from "./rows/spread.js";
 import { websocket } from "./rows/websocket.js";
@@ -43,6 +44,8 @@ const ROWS = [
   audioDelay,
   audioLoad,
   audioDrift,
+  // It goes last, because it leaves the switch with a backlog.
+  overload,
 ];
 
 // tsx turns them on, and they slow whichever contender builds stack traces.

@@ -26,6 +26,8 @@ import { checkDelays, checkOption } from "../options.js";
 import { named } from "../routing.js";
 import type { Turn } from "../turns.js";
 import { CommandRun } from "./command-run.js";
+import { LoadShedder } from "./load-shedder.js";
+import { type OverloadLimits, overloadOption } from "./overload-detector.js";
 
 /** Options for talking to a switch directly. */
 export interface SocketOptions extends DispatcherOptions {
@@ -45,6 +47,11 @@ export interface SocketOptions extends DispatcherOptions {
    * Whether to wake the switch each millisecond while an answer or a key is awaited; true if unset.
    */
   readonly wake?: boolean | undefined;
+  /**
+   * Refuse new calls while this process is far behind the switch: `onCall` turns them away with
+   * 503, and a dial is `overloaded`. Give `true`, or limits of your own. It is off if unset.
+   */
+  readonly overload?: boolean | OverloadLimits | undefined;
   /** Resolve even if the switch is down at first, and keep trying. */
   readonly waitForSwitch?: boolean | undefined;
   /** More of the switch's events for `rawEvents`: event names in capitals, or CUSTOM subclasses. */
@@ -133,6 +140,7 @@ export class SocketDispatcher extends Dispatcher {
   readonly #switches: readonly Switch[];
   readonly #defaults: CommandDefaults | undefined;
   readonly #raw = loggedBroadcast<SwitchEvent>(this.logger, "an event listener");
+  protected readonly shedder: LoadShedder | undefined;
   #audio: Promise<LiveAudio> | undefined;
   /** A daemon's way to reserve the calls that a command places while it runs. */
   declare protected reserveCalls?: (
@@ -164,6 +172,10 @@ export class SocketDispatcher extends Dispatcher {
     };
     this.#switches = connections.map((connection) => new Switch(connection, shared));
     this.#defaults = options.defaults;
+    const limits = overloadOption(options.overload);
+    const shedder = limits && new LoadShedder(this.#switches, { ...limits, logger: this.logger });
+    this.shedder = shedder;
+    if (shedder) this.admit = (command, sent) => void shedder.checkDial(command, sent.switch);
   }
 
   /**

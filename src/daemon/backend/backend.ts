@@ -4,6 +4,7 @@ import type { SocketCommander } from "../../flow/commanders.js";
 import type { Logger } from "../../log.js";
 import type { Config } from "../config/schema.js";
 import type { TenantConfigs } from "../config/tenants.js";
+import type { Refusals } from "../core/calls/overload.js";
 import type { CommandSender } from "../core/command-gateway.js";
 import type { FileStore } from "../core/files/file-store.js";
 import type { Holders } from "../core/idempotency.js";
@@ -21,6 +22,8 @@ export interface BackendOptions {
     callLogMs?: number | undefined;
   };
   readonly logger: Logger;
+  /** Where the calls that are refused for overload are counted. */
+  readonly refusals: Refusals;
   readonly scheduler: Services["scheduler"];
   /** Registers what the daemon undoes when it stops, last first. */
   onClose(close: () => unknown): void;

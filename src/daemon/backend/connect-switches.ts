@@ -6,6 +6,7 @@ import type { Config } from "../config/schema.js";
 import { admission } from "../core/calls/admission.js";
 import type { Calls } from "../core/calls/calls.js";
 import type { DialLimits } from "../core/calls/dial-limits.js";
+import { guardAgainstOverload, type Refusals } from "../core/calls/overload.js";
 import { Recovery } from "../core/calls/recovery.js";
 import { confineSupervisions } from "../core/calls/supervisions.js";
 import { endUnclaimed } from "../core/calls/unclaimed.js";
@@ -18,6 +19,7 @@ export interface ConnectOptions extends Pick<SocketOptions, "fence"> {
   readonly calls: Calls;
   readonly limits: DialLimits;
   readonly logger: Logger;
+  readonly refusals: Refusals;
   /** A connection that is open already, and holds its events back until `begin`. */
   readonly standby?: { readonly commander: DaemonCommander; begin(calls: Calls): void } | undefined;
 }
@@ -44,10 +46,18 @@ export async function connectSwitches(
   const commander =
     standby?.commander ??
     (await connectOrWait(urls, { ...socketOptionsOf(config, logger), fence }));
-  commander.onEvent((event) => calls.accept(event));
-  const recovery = new Recovery(commander, calls, logger);
+  const overload = guardAgainstOverload(commander, options, () => !recovery.current);
+  commander.onEvent(overload.accept);
+  const recovery: Recovery = new Recovery(commander, calls, logger);
   const onCommanded = endUnclaimed(commander, calls, recovery, config.unclaimed);
-  const { admit, reserveCalls } = admission({ calls, limits, recovery, logger, onCommanded });
+  const { admit, reserveCalls } = admission({
+    calls,
+    limits,
+    recovery,
+    logger,
+    onCommanded,
+    overload,
+  });
   commander.admit = admit;
   commander.reserveCalls = reserveCalls;
   enforceWaitLimits(commander, calls, recovery);

@@ -150,6 +150,12 @@ const daemonKeys = {
     afterMs: duration(1, 86_400_000).optional(),
     everyCall: z.boolean().optional(),
   }).optional(),
+  overload: section({
+    refuse: z.boolean().optional(),
+    lagMs: duration(1, 60_000).optional(),
+    burst: wholeNumber(1).optional(),
+    forMs: duration(1, 600_000).optional(),
+  }).optional(),
   transcriber: section({
     ...serviceKeys(),
     timeoutMs: duration(1, MAX_TIMEOUT_MS).optional(),

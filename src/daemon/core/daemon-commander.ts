@@ -30,7 +30,7 @@ export type ReserveCalls = (
   options: Partial<ClientOptions>,
 ) => LineOwner["reserveCall"];
 
-type Problem = "shared" | "unlisted";
+type Problem = "shared" | "unlisted" | "overloaded";
 
 /**
  * The Commander through which a daemon reaches the switches that it holds. Besides clients'
@@ -115,6 +115,10 @@ export class DaemonCommander extends SocketCommander implements CommandSender {
     const before = this.#warnings.get(label);
     this.#warnings.set(label, { ...before, [problem]: warning });
     return before?.[problem] !== warning;
+  }
+
+  hasWarning(label: string | undefined, problem: Problem): boolean {
+    return label !== undefined && this.#warnings.get(label)?.[problem] !== undefined;
   }
 
   override switches(): SwitchReport[] {

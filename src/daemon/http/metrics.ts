@@ -2,6 +2,7 @@ import { Counter, Gauge, Histogram, Registry } from "prom-client";
 import { CallwireError } from "../../errors.js";
 import { OpenAudio } from "../../freeswitch/open-audio.js";
 import { nameOf } from "../../protocol/define-command.js";
+import type { Refusals } from "../core/calls/overload.js";
 import type { CallView } from "../core/calls/record.js";
 import type { Services } from "../core/services.js";
 
@@ -23,6 +24,7 @@ export interface Readings {
   audios(): number;
   /** Counts the commands that have not settled. */
   pending(): number;
+  readonly refusals: Readonly<Refusals>;
 }
 
 export const METRICS_TYPE = Registry.PROMETHEUS_CONTENT_TYPE;
@@ -88,6 +90,10 @@ export function startMetrics(
     single("audios", "Audios that clients have open.", readings.audios());
     single("commands_pending", "Commands that have not settled.", readings.pending());
     single("store_queued_writes", "Writes waiting to be durable.", store.queued);
+    const refused = Object.entries(readings.refusals).map(
+      ([direction, count]): Sample => [{ direction }, count],
+    );
+    add(Counter, "overload_refusals_total", "New calls refused for overload.", refused);
     if (deliveries) {
       const sum = (field: "backlog" | "delivered" | "failed"): number =>
         deliveries.reduce((total, stats) => total + stats[field], 0);

@@ -26,7 +26,7 @@ import type { UsageBucket } from "./usage-bucket.js";
 const WRITE_WAIT_MS = 1000;
 
 export interface HeldSwitchOptions
-  extends Pick<BackendOptions, "config" | "catalog" | "logger" | "scheduler"> {
+  extends Pick<BackendOptions, "config" | "catalog" | "logger" | "scheduler" | "refusals"> {
   readonly nats: Nats;
   readonly store: Store;
   readonly tenants: Tenants;
@@ -132,6 +132,7 @@ export class HeldSwitch {
       config,
       calls,
       limits,
+      refusals: this.#options.refusals,
       logger,
       fence: this.isValid,
       standby,

@@ -44,6 +44,7 @@ export async function openStandalone(options: BackendOptions): Promise<Backend> 
         config,
         calls,
         limits,
+        refusals: options.refusals,
         logger,
       });
       options.onClose(() => commander.close());

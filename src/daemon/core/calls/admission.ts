@@ -8,6 +8,7 @@ import type { ClientOptions } from "../command-gateway.js";
 import type { Admit, ReserveCalls } from "../daemon-commander.js";
 import type { Calls } from "./calls.js";
 import { type DialLimits, IdInUse } from "./dial-limits.js";
+import type { OverloadGuard } from "./overload.js";
 import type { Recovery } from "./recovery.js";
 
 export interface AdmissionOptions {
@@ -17,6 +18,7 @@ export interface AdmissionOptions {
   readonly logger: Logger;
   /** Told of each existing call that a client's command names. */
   onCommanded(uuid: string): void;
+  readonly overload: OverloadGuard;
 }
 
 /**
@@ -25,10 +27,8 @@ export interface AdmissionOptions {
  * recorded as the sender's before the switch hears of it. So is each further call that it places,
  * as for a ring group.
  */
-export function admission({ calls, limits, recovery, logger, onCommanded }: AdmissionOptions): {
-  admit: Admit;
-  reserveCalls: ReserveCalls;
-} {
+export function admission(options: AdmissionOptions): { admit: Admit; reserveCalls: ReserveCalls } {
+  const { calls, limits, recovery, logger, onCommanded, overload } = options;
   /**
    * For each dial in progress on a switch that cannot list its calls, whether its id turns out to
    * belong to a call that is already there.
@@ -102,8 +102,9 @@ export function admission({ calls, limits, recovery, logger, onCommanded }: Admi
     }
   }
 
-  const admit: Admit = (command, { principal, notes }) => {
+  const admit: Admit = (command, { principal, notes, switch: wanted }) => {
     if (principal === undefined) return undefined;
+    overload.checkDial(command, wanted);
     const { created, existing } = callsOf(command);
     for (const uuid of existing) onCommanded(uuid);
     const doubted = principal.operator ? [] : existing.filter((uuid) => checks.has(uuid));
