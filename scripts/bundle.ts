@@ -1,6 +1,6 @@
 // Writes the JavaScript in dist. There is one copy of the code, as CommonJS, which every Node 20 and
 // Jest can load. The ES modules only export it again, so both forms share classes and protocols.
-import { execFileSync } from "node:child_process";
+import { spawnSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import {
   existsSync,
@@ -153,18 +153,27 @@ export async function bundle(): Promise<void> {
 }
 
 /**
- * V8 compiles a function when it is first called, so the code is saved after a command has run. It
- * saves the script's name too, which is therefore relative.
+ * V8 compiles a function when it is first called, so the code is saved after a command has run,
+ * against a stand-in for a switch. It saves the script's name too, which is therefore relative.
  */
 function compileOneOff(codeFile: string): void {
-  const run = `
+  const run = String.raw`
     const [, codeFile] = process.argv;
-    process.argv = ["node", "callwire", "play", "call", "audio", "--dry-run"];
-    process.execArgv = [];
-    const script = require("./dist/launch.cjs").runOneOff("dist", require);
-    const { writeFileSync } = require("node:fs");
-    process.on("exit", () => writeFileSync(codeFile, script.createCachedData()));`;
-  if (!existsSync(codeFile)) execFileSync(process.execPath, ["-e", run, codeFile], { cwd: root });
+    const standIn = net.createServer((socket) => {
+      socket.write("Content-Type: auth/request\n\n");
+      socket.on("data", () => socket.write("Content-Type: command/reply\nReply-Text: +OK\n\n"));
+      socket.on("error", () => {});
+    });
+    standIn.listen(0, "127.0.0.1", () => {
+      const url = "esl://127.0.0.1:" + standIn.unref().address().port;
+      process.argv = ["node", "callwire", "api", "status", "--switch", url];
+      process.execArgv = [];
+      const script = require("./dist/launch.cjs").runOneOff("dist", require);
+      process.on("exit", () => fs.writeFileSync(codeFile, script.createCachedData()));
+    });`;
+  if (existsSync(codeFile)) return;
+  // If this fails, as where a build may open no socket, the CLI only starts more slowly.
+  spawnSync(process.execPath, ["-e", run, codeFile], { cwd: root, env: {}, timeout: 30_000 });
 }
 
 function replace(path: string, text: string): void {

@@ -1,5 +1,5 @@
 /** A spreadsheet runs a cell that starts with one of these, or with its full-width form. */
-const FORMULA = /(?<=^|[;\t\r\n])(?=[\s"]*[=+\-@＝＋－＠])/g;
+const FORMULA = /(?<=^|[;\t\r\n])(?=[\s"]*[=+\-@\uff1d\uff0b\uff0d\uff20])/g;
 const PHONE_NUMBER = /^\+\d+$/;
 /** What a spreadsheet would read as a number, a date or a time. */
 const FIGURES = /^(?=.*\d)[\d\s.,/:%$()e+-]+$/i;

@@ -12,6 +12,8 @@ import { Script } from "node:vm";
  * slower start, and works the same.
  */
 const NEEDS_MODULES = /^(serve|simulate|doctor|--plugin(=.*)?)$/s;
+/** These take milliseconds to load, and most commands never use them. */
+const LOADED_ON_USE = /^node:(crypto|dgram|dns\/promises|https?|os|worker_threads)$/;
 
 /**
  * Names the file of compiled code after the hash that the source starts with, because V8 itself
@@ -24,7 +26,8 @@ export function codeFileOf(source: string): string {
 /** Runs the one-file CLI in `dist`. */
 export function runOneOff(dist: string, load: NodeJS.Require): Script {
   const filename = join(dist, "one-off.cjs");
-  const source = readFileSync(filename, "utf8");
+  // Given an encoding, Node 20 reads 8 KB at a time.
+  const source = readFileSync(filename).toString();
   let cachedData: Buffer | undefined;
   try {
     cachedData = readFileSync(join(dist, codeFileOf(source)));
@@ -35,7 +38,9 @@ export function runOneOff(dist: string, load: NodeJS.Require): Script {
     filename,
     cachedData,
   });
-  script.runInThisContext()(load, filename);
+  const loadOnUse = (id: string): unknown =>
+    LOADED_ON_USE.test(id) ? new Proxy({}, { get: (_, key) => load(id)[key] }) : load(id);
+  script.runInThisContext()(loadOnUse, filename);
   return script;
 }
 

@@ -23,15 +23,17 @@ export async function runProgram(args: readonly string[]): Promise<void> {
 
     const plugins = globals.plugin && name !== "serve" ? await pluginCommands(globals.plugin) : [];
     program.commandsGroup("Commands on calls:");
-    for (const type of catalogOf(plugins).values()) {
+    const types = [...catalogOf(plugins).values()];
+    const named = types.find(({ definition }) => hyphenated(definition.name) === name);
+    // Declaring takes time, so only the named subcommand gets its fields, and only help the others.
+    const alone = named !== undefined && !args.includes("--help") && !args.includes("-h");
+    for (const type of alone ? [named] : types) {
       const subcommand = program
         .command(hyphenated(type.definition.name))
         .description(type.definition.summary);
-      // Reading a schema takes time, so only the subcommand that is being run gets its fields.
-      if (subcommand.name() === name)
-        declareFields(subcommand, type, (command) => sendOnce(command, globals));
+      if (type === named) declareFields(subcommand, type, (command) => sendOnce(command, globals));
     }
-    declareOtherCommands(program.commandsGroup("Other commands:"), globals);
+    if (!alone) declareOtherCommands(program.commandsGroup("Other commands:"), globals);
     program.helpCommand("help [command]", "Show a command's fields and an example.");
 
     invoked = program.commands.find((subcommand) => subcommand.name() === name);
