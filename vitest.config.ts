@@ -1,5 +1,6 @@
 import { fileURLToPath } from "node:url";
 import { defineConfig } from "vitest/config";
+import { LongestFirst } from "./test/support/longest-first.js";
 
 const source = (path: string): string => fileURLToPath(new URL(path, import.meta.url));
 
@@ -24,7 +25,10 @@ export default defineConfig({
     // A busy test machine is not to make a daemon refuse calls.
     env: { CALLWIRE_OVERLOAD: "off" },
     // Most tests wait for calls in real time, and leave the processor idle meanwhile.
-    maxWorkers: 7,
+    maxWorkers: 8,
+    sequence: { sequencer: LongestFirst },
+    // The compiler and nats-server are Go programs, which this spares most of their collections.
+    env: { GOGC: "400" },
     // A real switch is shared, and every client of it sees every call.
     fileParallelism: !process.env.CALLWIRE_TEST_SWITCH,
   },

@@ -19,6 +19,7 @@ import manifest from "../package.json" with { type: "json" };
 import { catalogOf } from "../src/catalog/catalog.js";
 import { fieldsOf } from "../src/cli/fields.js";
 import { root } from "./support/cli.js";
+import { TSC } from "./support/compiler.js";
 import { hoversIn } from "./support/hover.js";
 
 const SLOW = { timeout: 300_000 };
@@ -103,7 +104,7 @@ async function expectBothFormsWork(app: string) {
   expect(stdout).toMatch(/^mine true\n.*callwire.src.protocol.validate\.ts:\d+/s);
 
   writeFileSync(join(app, "requiring.cts"), REQUIRING);
-  const tsc = [join(root, "node_modules/.bin/tsc"), "--strict", "--noEmit", "--types", "node"];
+  const tsc = [process.execPath, ...TSC, "--strict", "--noEmit", "--types", "node"];
   for (const module of ["node16", "preserve"])
     await run(app, ...tsc, "--skipLibCheck", "--module", module, "main.ts", "requiring.cts");
 }
@@ -165,7 +166,7 @@ async function expectWorks(name: string, specifier: string) {
 
   writeFileSync(join(app, "main.ts"), PROGRAM);
   const strict = ["--strict", "--module", "nodenext", "--target", "es2022", "--types", "node"];
-  await run(app, join(root, "node_modules/.bin/tsc"), ...strict, "main.ts");
+  await run(app, process.execPath, ...TSC, ...strict, "main.ts");
   expect((await run(app, process.execPath, "main.js")).stdout).toBe(
     "completed true Play Record function\n",
   );

@@ -52,10 +52,13 @@ async function echo(audio) {
   for await (const { pcm } of audio) void audio.write(pcm);
 }
 
-/** The median time from the phone's starting a sound to its hearing it. */
+/**
+ * The median time from the phone's starting a sound to its hearing it. Only a real switch's is
+ * reported, so on the simulator one echo is enough.
+ */
 async function echoDelay(phone) {
   const delays = [];
-  while (delays.length < 7) {
+  while (delays.length < (onRealSwitch ? 7 : 1)) {
     const began = performance.now();
     phone.talk(1000);
     await phone.hears(1000);
@@ -63,7 +66,7 @@ async function echoDelay(phone) {
     phone.talk();
     await phone.hearsOnly();
   }
-  return Math.round(delays.sort((a, b) => a - b)[3]);
+  return Math.round(delays.sort((a, b) => a - b)[delays.length >> 1]);
 }
 
 /** It takes the same call, as another's packets wait up to a frame more or less for the switch. */

@@ -67,9 +67,9 @@ export async function serve(name: string, config: string, listen = "127.0.0.1:0"
       child.kill("SIGUSR2");
       await printed(/frozen/);
     },
-    /** Every event in the journal that the token may see. */
-    async journal(token?: string) {
-      const events = [];
+    /** Every event in the journal that the token may see. `known` are those read from it before. */
+    async journal(token?: string, known = []) {
+      const events = [...known];
       for (;;) {
         const page = await request(
           `/v1/events?after=${events.at(-1)?.seq ?? 0}&limit=1000`,

@@ -1,9 +1,10 @@
 import { spawnSync } from "node:child_process";
 import { expect, test } from "vitest";
 import { root } from "../support/cli.js";
+import { TSC } from "../support/compiler.js";
 
 test("results are inferred, and mistakes do not compile", () => {
-  const { status, stdout } = spawnSync("node_modules/.bin/tsc", ["-p", "test/types"], {
+  const { status, stdout } = spawnSync(process.execPath, [...TSC, "-p", "test/types"], {
     cwd: root,
     encoding: "utf8",
   });

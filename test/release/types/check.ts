@@ -3,18 +3,14 @@
 
 import { execFileSync, spawnSync } from "node:child_process";
 import { cpSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
-import { createRequire } from "node:module";
 import { tmpdir } from "node:os";
 import { dirname, join, relative } from "node:path";
 import { fileURLToPath } from "node:url";
+import { TSC } from "../../support/compiler.js";
 import { ENTRY_POINTS } from "../package.js";
 import { TODAY } from "../records.js";
 import { ANONYMOUS } from "../stores/write.js";
 
-const TSC = join(
-  dirname(createRequire(import.meta.url).resolve("typescript/package.json")),
-  "bin/tsc",
-);
 const ARCHIVE = "types.tar.gz";
 /** The exported types that a program makes values of. It receives values of the others. */
 const INPUTS = new RegExp(
@@ -61,7 +57,10 @@ export function recordTypes(root: string, into: string): void {
     "nodenext",
     ...entries.map(([, file]) => file),
   ];
-  const files = execFileSync(process.execPath, [TSC, ...listing], { cwd: root, encoding: "utf8" })
+  const files = execFileSync(process.execPath, [...TSC, ...listing], {
+    cwd: root,
+    encoding: "utf8",
+  })
     .trim()
     .split("\n");
   inScratch((folder) => {
@@ -158,7 +157,7 @@ export function typeBreaks(
       include: ["comparison.ts", "examples"],
     };
     writeFileSync(join(folder, "tsconfig.json"), JSON.stringify(config));
-    const { stdout, stderr, status } = spawnSync(process.execPath, [TSC, "--pretty", "false"], {
+    const { stdout, stderr, status } = spawnSync(process.execPath, [...TSC, "--pretty", "false"], {
       cwd: folder,
       encoding: "utf8",
     });

@@ -54,11 +54,11 @@ class SimulatedCall extends TestCall {
       if (!channel.live) {
         stopObserving();
         clearInterval(listening);
-      } else if (!loop.running) {
+      } else if (!loop.running && due <= performance.now()) {
         const sounds = soundsAt(channel);
         for (; due <= performance.now(); due += 20) this.frames.push({ at: due, sounds });
       }
-    }, 5).unref();
+    }, 10).unref();
     if (channel.profile.direction === "outbound") return;
     this.uuid = channel.uuid;
     channel.watchers.add((signal) => {

@@ -61,7 +61,7 @@ export async function until<T>(
   for (
     const deadline = performance.now() + PATIENCE_MS;
     performance.now() < deadline;
-    await delay(5)
+    await delay(10)
   ) {
     const found = look();
     if (found !== undefined && found !== false) return found;

@@ -2,6 +2,7 @@ import { spawnSync } from "node:child_process";
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { resolve } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
+import { TSC } from "../../../support/compiler.js";
 import { tone, useLab } from "../../../support/lab.js";
 import { base64, startTelnyx } from "../../../support/telnyx.js";
 import { NUMBERS } from "../../../support/tenants.js";
@@ -122,7 +123,7 @@ test("replies and webhooks, as sent, have the package's types", async () => {
     `${folder}/tsconfig.json`,
     JSON.stringify({ compilerOptions, files: ["sent.mts"] }),
   );
-  const { status, stdout } = spawnSync("node_modules/.bin/tsc", ["-p", folder], {
+  const { status, stdout } = spawnSync(process.execPath, [...TSC, "-p", folder], {
     encoding: "utf8",
   });
   expect({ status, stdout }).toEqual({ status: 0, stdout: "" });

@@ -52,8 +52,15 @@ async function start(victim: Victim, acme = {}) {
 
 const submit = (daemon, name: string, fields: object, headers = {}) =>
   daemon.request(`/v1/commands/${name}`, fields, { ...ASYNC, ...headers }, TOKENS.ops);
-const eventsOf = async (daemon, type: string) =>
-  (await daemon.journal(TOKENS.ops)).filter((event) => event.type === type);
+/** What has been read of each daemon's journal, so that a poll asks only for what is new. */
+const journals = new WeakMap();
+
+async function eventsOf(daemon, type: string) {
+  const events = await daemon.journal(TOKENS.ops, journals.get(daemon));
+  journals.set(daemon, events);
+  return events.filter((event) => event.type === type);
+}
+
 const until = (check: () => unknown) => expect.poll(check, PATIENTLY).toBeTruthy();
 
 async function outcomeOf(daemon, { commandId }) {
