@@ -244,9 +244,9 @@ export class Switch implements SwitchListener, CallHost {
   }
 
   /** Sends a request that belongs to no command, and gives the reply. */
-  ask(wire: string): Promise<string> {
+  ask(wire: string, affinity?: SocketAffinity): Promise<string> {
     return new Promise((resolve, reject) =>
-      this.#send({ wire, resolve: (reply) => resolve(replyText(reply)), reject }),
+      this.#send({ wire, resolve: (reply) => resolve(replyText(reply)), reject }, affinity),
     );
   }
 

@@ -9,6 +9,7 @@ import type { Switch } from "../../freeswitch/switch.js";
 import type { LineOwner } from "../../freeswitch/switch-line.js";
 import type { ResultOf } from "../../protocol/command.js";
 import { isResumable } from "../../protocol/define-command.js";
+import { Chores } from "./chores.js";
 import type { ClientOptions, CommandSender, Resumable, ResumeOptions } from "./command-gateway.js";
 import { type Ending, failedEnding, NEVER_SENT } from "./idempotency.js";
 
@@ -43,6 +44,7 @@ export class DaemonCommander extends SocketCommander implements CommandSender {
   declare reserveCalls?: ReserveCalls;
   /** The warnings of each switch, at most one of each kind. */
   readonly #warnings = new Map<string, { [kind in Problem]?: string | undefined }>();
+  readonly #chores = new Map<string, Chores>();
 
   static override async connect(
     urls: string | readonly string[],
@@ -100,6 +102,17 @@ export class DaemonCommander extends SocketCommander implements CommandSender {
    */
   async ask(label: string, request: string): Promise<string> {
     return this.switchAt(label).ask(request);
+  }
+
+  choresOf(label: string): Chores {
+    const chores = this.#chores.get(label) ?? new Chores();
+    this.#chores.set(label, chores);
+    return chores;
+  }
+
+  override close(): Promise<void> {
+    for (const chores of this.#chores.values()) chores.flush();
+    return super.close();
   }
 
   /** Has a switch follow a call that was up before it connected, if the call is on that switch. */

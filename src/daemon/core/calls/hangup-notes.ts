@@ -27,10 +27,14 @@ export class HangupNotes {
     this.#commander = commander;
     this.#calls = calls;
     calls.onEvent((event, call) => {
-      if (call === undefined || call.state === "ended" || this.#requested.has(call.uuid)) return;
+      if (call === undefined || this.#requested.has(call.uuid)) return;
+      const label = commander.switchOf(call.uuid);
+      if (label === undefined) return;
+      const [chores, key] = [commander.choresOf(label), `note ${call.uuid}`];
+      if (call.state === "ended") chores.withdraw(key);
       // As an inbound call begins, its dialplan may be about to give it a hook of its own.
-      if (event.type !== "call.initiated" || call.direction === "outbound")
-        void this.request(call.uuid);
+      else if (event.type !== "call.initiated" || call.direction === "outbound")
+        chores.add(key, () => this.request(call.uuid, label));
     });
     calls.onEndStored((uuid) => {
       const label = this.#requested.get(uuid);
@@ -41,7 +45,7 @@ export class HangupNotes {
 
   /** Asks a live call for a note. It never rejects, because recovery asks again after a loss. */
   async request(uuid: string, label = this.#commander.switchOf(uuid)): Promise<void> {
-    if (label === undefined) return;
+    if (label === undefined || !this.#calls.live.has(uuid)) return;
     this.#requested.set(uuid, label);
     await requestNote(this.#ask(label), uuid).catch(ignore);
   }
@@ -66,10 +70,11 @@ export class HangupNotes {
   }
 
   #ask(label: string): Ask {
-    return (request) => this.#commander.ask(label, request);
+    const { affinity } = this.#commander.choresOf(label);
+    return async (request) => this.#commander.switchAt(label).ask(request, affinity);
   }
 
   #erase(label: string, name: string): void {
-    this.#commander.ask(label, eraseNote(name)).catch(ignore);
+    this.#commander.choresOf(label).add(name, () => this.#ask(label)(eraseNote(name)));
   }
 }

@@ -1,7 +1,6 @@
 import * as z from "zod";
 import { hasCode, ignore } from "../../../errors.js";
 import { callId } from "../../../fields/text.js";
-import type { Commander } from "../../../flow/interfaces.js";
 import {
   keepDeadline,
   liftDeadline,
@@ -11,6 +10,8 @@ import {
 } from "../../../freeswitch/unclaimed-calls.js";
 import { defineCommand } from "../../../protocol/define-command.js";
 import type { Config } from "../../config/schema.js";
+import type { Chores } from "../chores.js";
+import type { DaemonCommander } from "../daemon-commander.js";
 import type { Calls } from "./calls.js";
 import type { CallRecord } from "./record.js";
 import type { Recovery } from "./recovery.js";
@@ -66,7 +67,7 @@ function isOffered(call: CallRecord): boolean {
  * that is no tenant's is taken to be another application's, unless `everyCall` is set.
  */
 export function endUnclaimed(
-  commander: Commander,
+  commander: DaemonCommander,
   calls: Calls,
   recovery: Recovery,
   { afterMs = 60_000, everyCall = false }: Config["unclaimed"] = {},
@@ -85,14 +86,23 @@ export function endUnclaimed(
     !taking.has(call.uuid) &&
     (everyCall || call.owner !== null);
 
-  function arm(call: CallRecord, late: boolean): void {
+  async function arm(call: CallRecord, late: boolean): Promise<void> {
     // An older callwire leaves no mark, so a call that is found answered may be one that it has
     // taken.
     if (!waits(call) || (late && call.answeredAt !== undefined)) return;
     const left = Math.max(0, Date.parse(call.parkedAt ?? call.startedAt) + afterMs - Date.now());
     // The switch's scheduler counts whole seconds, and without the extra one it could be early.
     const seconds = Math.max(Math.ceil(Math.min(left, afterMs) / 1000) + 1, MIN_SECONDS);
-    expire({ call: call.uuid, seconds, late }).catch(ignore);
+    await expire({ call: call.uuid, seconds, late }).catch(ignore);
+  }
+
+  /** A deadline costs a switch more than an answer, and a call that is taken first needs none. */
+  function armAsChore({ uuid }: CallRecord, chores: Chores): void {
+    const armIfUp = async (): Promise<void> => {
+      const call = calls.live.get(uuid);
+      if (call) await arm(call, false);
+    };
+    chores.add(`deadline ${uuid}`, armIfUp, { urgent: true });
   }
 
   function take(uuid: string): void {
@@ -109,8 +119,10 @@ export function endUnclaimed(
   }
 
   function settle(call: CallRecord, late: boolean): void {
+    const label = commander.switchOf(call.uuid);
     if (isOffered(call) && call.taken) take(call.uuid);
-    else arm(call, late);
+    else if (late || label === undefined) void arm(call, late);
+    else if (waits(call)) armAsChore(call, commander.choresOf(label));
   }
 
   calls.onEvent((event, call) => {

@@ -4,6 +4,7 @@ import { Dial } from "callwire";
 import { expect, onTestFinished, test } from "vitest";
 import { startDaemon } from "../../../support/daemon.js";
 import { nextEvent, tone, useLab } from "../../../support/lab.js";
+import { proxyFor } from "../../../support/proxied.js";
 import { TcpProxy } from "../../../support/proxy.js";
 import { NUMBERS, ringNumber, TENANT_TOKENS, twoTenants } from "../../../support/tenants.js";
 
@@ -112,6 +113,23 @@ test("a call that no client takes is ended, with the daemon gone; a taken one an
   await expect.poll(ending).toMatchObject({ cause: "NO_ANSWER" });
   for (const uuid of [taken, stranger])
     expect(await lab.commander.call(uuid).play(tone(300))).toEqual({ status: "completed" });
+});
+
+test("a call whose deadline waits for a slow switch is still ended once the daemon has stopped", async () => {
+  const { proxy, url } = await proxyFor(lab);
+  const daemon = await startDaemon(lab, settings({ switches: [url], unclaimed: { afterMs: 1 } }));
+  const acme = await daemon.remote({ token });
+  let release = () => {};
+  proxy.before(/api_reporting_hook/, () => new Promise<void>((resolve) => (release = resolve)));
+  await ringNumber(lab, acme, NUMBERS.acme);
+  const { uuid } = await ringNumber(lab, acme, NUMBERS.acme);
+  const closed = daemon.close();
+  release();
+  await closed;
+
+  const ending = () =>
+    lab.events.find((event) => event.type === "call.hangup" && event.uuid === uuid);
+  await expect.poll(ending).toMatchObject({ cause: "NO_ANSWER" });
 });
 
 test("a call taken before the dialplan has scheduled its end is not ended", async () => {
