@@ -8,8 +8,8 @@ import type { CallSnapshot } from "./call-snapshot.js";
  * A tap is a helper channel that carries one side of a call's sound over UDP. It is an `rtp/`
  * channel of mod_sofia that runs `eavesdrop` on the call. These are all the requests:
  *
- *     uuid_exists callwire-audio-PORT                 is that port of the switch free?
- *     originate {origination_external_id=callwire-audio-PORT,local_addr=,local_port=PORT,
+ *     uuid_exists callwire-audio#PORT                 is that port of the switch free?
+ *     originate {origination_external_id=callwire-audio#PORT,local_addr=,local_port=PORT,
  *       remote_addr=,remote_port=,codec=L16,rate=,pt=96,eavesdrop_...}rtp/callwire-audio
  *       sched_hangup:+10,eavesdrop:CALL inline        its reply gives the id, TAP
  *     sched_del TAP, then sched_hangup +10 TAP        every few seconds, to renew its lease
@@ -67,9 +67,12 @@ export function isTapChannel(name: string | undefined): boolean {
  * The second id of the tap on a port of the switch. The switch would let another tap take over a
  * port that is in use, so this is how every client can tell that it is. It cannot be the tap's own
  * id: an `rtp/` channel starts before it is renamed, and its old id can then stay listed for ever.
+ *
+ * The switch takes this id in any request, and it is easy to guess. No call's id has a `#`, so no
+ * command can name the tap, and no tenant can claim it by dialling under it.
  */
 export function tapAliasOf(port: number): string {
-  return `${NAME}-${port}`;
+  return `${NAME}#${port}`;
 }
 
 /** Whether the event is the last of its call or tap. */
@@ -89,8 +92,8 @@ export function mayFallSilent(event: SwitchEvent): boolean {
 export function formatOf({ uuid, hasMedia, inbound, dump }: CallSnapshot): CallFormat {
   const refuse = (problem: string): CallwireError =>
     new CallwireError("switch_error", `Call ${uuid} ${problem}`);
-  // To `eavesdrop`, "all" means every call on the switch, and a leading % sets variables.
-  if (uuid === "all" || uuid.startsWith("%")) throw refuse("cannot be listened to by that id.");
+  // To `eavesdrop`, "all" in any case means every call on the switch. A leading % sets variables.
+  if (/^(all$|%)/i.test(uuid)) throw refuse("cannot be listened to by that id.");
   if (!hasMedia) {
     throw refuse(
       inbound ? "is not answered. Answer it first." : "is still ringing. Wait for its answer.",
