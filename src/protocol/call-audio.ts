@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { CallwireError } from "../errors.js";
+import { CallwireError, hasCode, ignore } from "../errors.js";
 
 /** A call's live sound, as flows and commands see it. */
 
@@ -102,4 +102,14 @@ export function checkWrite(
     const problem = `"${field}" does not fit: ${seconds} s or ${MAX_QUEUED_WRITES} writes may wait`;
     throw new CallwireError("overloaded", `${problem}. Await an earlier write.`, { field });
   }
+}
+
+/**
+ * The outcome of a write that `checkWrite` refused. Most writes are not awaited, and a far end can
+ * fill the queue by keeping the call on hold, so a full queue must not end the process.
+ */
+export function refusedWrite(error: unknown): Promise<never> {
+  const outcome = Promise.reject(error);
+  if (hasCode(error, "overloaded")) outcome.catch(ignore);
+  return outcome;
 }

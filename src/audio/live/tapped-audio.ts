@@ -8,6 +8,7 @@ import {
   type CallAudio,
   checkWrite,
   FRAME_MS,
+  refusedWrite,
   type WriteResult,
 } from "../../protocol/call-audio.js";
 import { FrameQueue, slowReader } from "../frame-queue.js";
@@ -51,7 +52,7 @@ export class TappedAudio implements CallAudio {
     try {
       checkWrite(pcm, this.sampleRate, queued);
     } catch (error) {
-      return Promise.reject(error);
+      return refusedWrite(error);
     }
     const outcome = deferred<WriteResult>();
     // Most writes are not awaited, and the reader's loop reports the audio's failure too.

@@ -7,6 +7,7 @@ import {
   type AudioOptions,
   type CallAudio,
   checkWrite,
+  refusedWrite,
   type WriteResult,
 } from "../../protocol/call-audio.js";
 import {
@@ -59,7 +60,7 @@ export class RemoteAudio implements CallAudio {
     try {
       checkWrite(pcm, this.sampleRate, this.#writes.queued);
     } catch (error) {
-      return Promise.reject(error);
+      return refusedWrite(error);
     }
     const outcome = "end" in this.#state ? lateWrite(this.#state.end) : this.#writes.add(pcm);
     // Most writes are not awaited, and the reader's loop reports the audio's failure too.
