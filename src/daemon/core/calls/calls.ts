@@ -74,7 +74,15 @@ export class Calls implements CallDirectory {
       this.#set(call);
       if (call.state === "ended")
         this.#log(call).then(() => this.#stored.saveWithNext(call.uuid), ignore);
+      else this.#endStreams(call);
     });
+  }
+
+  /** A stream ends with the process that runs it, which says nothing if it crashes. */
+  #endStreams({ uuid, streams = [] }: CallRecord): void {
+    const detail = "The daemon that ran the stream has gone.";
+    for (const streamId of streams)
+      this.publish({ type: "stream.ended", uuid, streamId, reason: "lost", detail });
   }
 
   /** Takes up calls that have just ended, so that the events which trail them have their owners. */

@@ -36,6 +36,8 @@ export interface CallRecord extends CallView {
   readonly supervisors?: readonly string[];
   /** The outputs of its recordings whose end has not been reported. */
   readonly recordings?: readonly string[];
+  /** The ids of its streams whose end has not been reported. */
+  readonly streams?: readonly string[];
   /** Each event of the call is journalled with these. */
   readonly notes?: Notes | undefined;
 }
@@ -139,6 +141,12 @@ export function advance(call: CallRecord, event: CallEvent): CallRecord | "repea
       const recordings = call.recordings?.filter((output) => output !== event.output) ?? [];
       if (event.type === "recording.started") recordings.push(event.output);
       return { ...call, recordings };
+    }
+    case "stream.started":
+    case "stream.ended": {
+      const streams = call.streams?.filter((id) => id !== event.streamId) ?? [];
+      if (event.type === "stream.started") streams.push(event.streamId);
+      return { ...call, streams };
     }
     case "call.hangup":
       return {

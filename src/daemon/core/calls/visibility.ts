@@ -17,6 +17,7 @@ export function publicFieldsOf(record: CallRecord): CallView {
     taken,
     queue,
     recordings,
+    streams,
     supervisors,
     notes,
     ...call
