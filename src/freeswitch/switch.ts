@@ -1,12 +1,12 @@
 import type { Clock } from "../clock.js";
-import { CallwireError, ignore } from "../errors.js";
+import { ignore } from "../errors.js";
 import { answerLost, neverSent, type Request, replyText } from "../esl/connection.js";
 import { eventOf } from "../esl/event.js";
 import type { SocketAffinity, SocketPool } from "../esl/socket-pool.js";
 import type { SwitchConnection, SwitchListener } from "../esl/switch-connection.js";
 import type { CallEvent, EventBody, InviteHeaders, SwitchEvent } from "../events.js";
 import type { Logger } from "../log.js";
-import { deferred, forEachLimited } from "../promises.js";
+import { deferred } from "../promises.js";
 import type { AudioOptions, CallAudio } from "../protocol/call-audio.js";
 import type { TaskEntry } from "../protocol/call-task.js";
 import type { Line } from "../protocol/line.js";
@@ -17,22 +17,14 @@ import { type CallHost, type CallMemo, CallState } from "./call-state.js";
 import { listRoom } from "./conference.js";
 import { dialplanEndOf } from "./dial/dialled-leg.js";
 import { isDoctorChannel } from "./doctor-channel.js";
-import { missedEnding } from "./hangup-note.js";
 import { idOf, newIdPrefix } from "./ids.js";
 import { KeyedListeners } from "./keyed-listeners.js";
-import {
-  callExists,
-  describeCall,
-  LIST_CALLS,
-  type LiveCall,
-  missedEvents,
-  readLiveCalls,
-  withDetails,
-} from "./live-calls.js";
+import { callExists, type LiveCall } from "./live-calls.js";
 import { uploadEventOf, uploadOf } from "./media/upload.js";
 import { readList } from "./queue/entries.js";
 import { QueueMemory } from "./queue/memory.js";
 import { entriesOf } from "./queue/pages.js";
+import { catchUp, describedCalls, listedCalls } from "./survey.js";
 import { isTapChannel } from "./tap.js";
 
 /**
@@ -40,8 +32,6 @@ import { isTapChannel } from "./tap.js";
  * ends it, and those must not bring the call back.
  */
 const MAX_ENDED = 4096;
-/** How many calls are asked to describe themselves at a time, so that commands get a turn. */
-const CONCURRENT_DUMPS = 16;
 
 /** A room or a queue, by the switch's name for it. It stays on one switch while a call is in it. */
 export interface Place {
@@ -148,6 +138,15 @@ export class Switch implements SwitchListener, CallHost {
     return this.pool !== undefined;
   }
 
+  get calls(): ReadonlyMap<string, CallState> {
+    return this.#calls;
+  }
+
+  /** The ids of the calls that ended last. */
+  get ended(): ReadonlySet<string> {
+    return this.#ended;
+  }
+
   /** How many calls are being followed. */
   get load(): number {
     return this.#calls.size;
@@ -250,34 +249,8 @@ export class Switch implements SwitchListener, CallHost {
     );
   }
 
-  async liveCalls(): Promise<LiveCall[]> {
-    const listed = await this.#listedCalls();
-    const described: (LiveCall | undefined)[] = [];
-    await forEachLimited(listed.entries(), CONCURRENT_DUMPS, async ([index, call]) => {
-      described[index] = await this.#described(call);
-    });
-    return described.filter((call) => call !== undefined);
-  }
-
-  async #described(listed: LiveCall): Promise<LiveCall | undefined> {
-    const call = withDetails(listed, await this.ask(describeCall(listed.uuid)));
-    const headers = this.headersOf(listed.uuid);
-    return call && headers ? { ...call, headers } : call;
-  }
-
-  async #listedCalls(): Promise<LiveCall[]> {
-    const reply = await this.ask(LIST_CALLS);
-    try {
-      // The switch's list shows only holds made in SIP, and not callwire's own.
-      return readLiveCalls(reply, this.label).map((call) =>
-        this.#calls.get(call.uuid)?.hold.held ? { ...call, state: "held" } : call,
-      );
-    } catch {
-      throw new CallwireError(
-        "switch_error",
-        `The switch did not list its calls: ${reply.slice(0, 200).trim()}`,
-      );
-    }
+  liveCalls(): Promise<LiveCall[]> {
+    return describedCalls(this);
   }
 
   /** The headers with which a call was first seen. */
@@ -310,7 +283,7 @@ export class Switch implements SwitchListener, CallHost {
 
   /** Counts the calls that were up before it connected as its own, without announcing them. */
   async adopt(): Promise<void> {
-    await Promise.allSettled((await this.#listedCalls()).map(({ uuid }) => this.adoptCall(uuid)));
+    await Promise.allSettled((await listedCalls(this)).map(({ uuid }) => this.adoptCall(uuid)));
   }
 
   /** Does that for one call, if it is here. `headers` are those that it was first seen with. */
@@ -336,7 +309,7 @@ export class Switch implements SwitchListener, CallHost {
     if (wasDown) {
       this.#options.logger.info({ switch: this.label }, "switch up");
       this.emit({ type: "switch.up", uuid: null, switch: this.label });
-      this.#catchUp(this.#firstUp).catch(ignore);
+      catchUp(this, this.#firstUp, this.#options.logger).catch(ignore);
     }
     for (const watcher of [...this.watchers]) watcher(undefined);
   }
@@ -438,37 +411,6 @@ export class Switch implements SwitchListener, CallHost {
     const time = Number(event.get("Event-Date-Timestamp")) / 1000;
     for (const body of bodies)
       events.publish(stamp(body, this.newId(), Math.abs(time) < 8e15 ? time : this.clock.now()));
-  }
-
-  /** Publishes what happened to calls while the switch was out of reach. */
-  async #catchUp(since: number): Promise<void> {
-    const known = [...this.#calls.values()].filter((call) => call.live);
-    const endedBefore = new Set(this.#ended);
-    const listed = await this.#listedCalls().catch((error: unknown) => {
-      this.#options.logger.warn(
-        { switch: this.label, err: error },
-        "calls that began during the outage are unknown",
-      );
-      return [];
-    });
-    // The list comes from a database that lags the calls, so each one is checked.
-    const exists = async (uuid: string): Promise<boolean> =>
-      (await this.ask(callExists(uuid))) !== "false";
-    const missed = listed
-      .filter((call) => Date.parse(call.startedAt) >= since - 1000)
-      .map(async (call) => {
-        // An id that had ended before, and exists now, has been dialled again.
-        const justEnded = (): boolean => this.#ended.has(call.uuid) && !endedBefore.has(call.uuid);
-        const described = await this.#described(call);
-        if (!described || !(await exists(call.uuid)) || justEnded()) return;
-        for (const event of missedEvents(described)) this.onEvent(event);
-      });
-    const ended = known.map(async (call) => {
-      if (await exists(call.uuid)) return;
-      const ending = await missedEnding((request) => this.ask(request), call.uuid);
-      if (this.#calls.get(call.uuid) === call) for (const event of ending) this.onEvent(event);
-    });
-    await Promise.allSettled([...missed, ...ended]);
   }
 }
 
