@@ -1,5 +1,5 @@
-import { createHash } from "node:crypto";
 import * as z from "zod";
+import { sha256 } from "../digest.js";
 import { api, rawApi } from "../esl/wire.js";
 import type { CallDetails, SwitchEvent } from "../events.js";
 import { callId } from "../fields/text.js";
@@ -50,10 +50,7 @@ const timeOf = (dump: SwitchEvent): number => Number(dump.get("Event-Date-Timest
 
 /** It is a hash, because whoever knows a service's id can end its lease. */
 const groupOf = (dump: SwitchEvent, id: string): string =>
-  createHash("sha256")
-    .update(`${dump.get("Core-UUID")} ${id}`)
-    .digest("hex")
-    .slice(0, 16);
+  sha256(`${dump.get("Core-UUID")} ${id}`, 16);
 
 /** What a claim holds. A call that a phone transfers to another number can be claimed afresh. */
 const numberOf = (dump: SwitchEvent): string =>

@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { sha256 } from "../digest.js";
 import { eventOf } from "../esl/event.js";
 import { quoteArgument } from "../esl/quote.js";
 import { api, rawApi } from "../esl/wire.js";
@@ -28,7 +28,7 @@ const NOTE = /^(\d{1,18}),(\d{1,18}),(\d{1,18}),(\w+),(\w*),(\d*)$/;
 
 /** The name of a call's note. It is a hash, because an id may hold `=` and names ignore case. */
 export function noteNameOf(uuid: string): string {
-  return PREFIX + createHash("sha256").update(uuid).digest("hex").slice(0, 24);
+  return PREFIX + sha256(uuid, 24);
 }
 
 /** Gives a call the hook. A call can have only one, so one that has the dialplan's keeps it. */

@@ -1,4 +1,5 @@
-import { createHash, randomBytes } from "node:crypto";
+import { randomBytes } from "node:crypto";
+import { sha256 } from "../../digest.js";
 import type { CallDetails } from "../../events.js";
 import { endingOfNumber, sameInternationalNumber, sameNumber } from "../../fields/number-match.js";
 import type { Principal, Tenant } from "../../protocol/authorizable.js";
@@ -11,7 +12,7 @@ export function freshToken(): string {
 
 /** Gives a token in the form that the config stores: `sha256:<hex>`. */
 export function hashToken(token: string): string {
-  return `sha256:${createHash("sha256").update(token).digest("hex")}`;
+  return `sha256:${sha256(token)}`;
 }
 
 export type TenantConfigs = { readonly [name: string]: TenantConfig };

@@ -1,6 +1,7 @@
-import { createHash, randomUUID } from "node:crypto";
+import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { isJsonObject } from "../../commander/remote/rpc.js";
+import { sha256 } from "../../digest.js";
 import { CallwireError, type ErrorCode } from "../../errors.js";
 import type { Logger } from "../../log.js";
 import type { Bucket, Store } from "./store.js";
@@ -330,5 +331,5 @@ export function digest(value: unknown): string {
     isJsonObject(inner)
       ? Object.fromEntries(Object.entries(inner).sort(([a], [b]) => (a < b ? -1 : 1)))
       : inner;
-  return createHash("sha256").update(JSON.stringify(value, sorted)).digest("hex");
+  return sha256(JSON.stringify(value, sorted));
 }

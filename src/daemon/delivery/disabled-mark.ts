@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { sha256 } from "../../digest.js";
 import type { Bucket, Store } from "../core/store.js";
 
 interface Stored {
@@ -24,7 +24,7 @@ export class DisabledMark {
     this.#bucket = store.bucket("disabled-webhooks");
     this.url = url;
     this.#tenant = tenant;
-    this.#endpoint = createHash("sha256").update(url).digest("hex");
+    this.#endpoint = sha256(url);
   }
 
   /** Gives the time at which this URL was disabled, or undefined if it is enabled. */

@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { sha256 } from "../../digest.js";
 import type { SwitchEvent } from "../../events.js";
 
 /**
@@ -6,8 +6,7 @@ import type { SwitchEvent } from "../../events.js";
  * variables let every client treat its parts as one recording. The numbers are their versions.
  */
 
-const digestOf = (path: string): string =>
-  createHash("sha256").update(path).digest("hex").slice(0, 16);
+const digestOf = (path: string): string => sha256(path, 16);
 
 /** The call's variable that is set while this recording is between two parts. */
 export const rejoiningVariable = (path: string): string => `callwire_rejoining_1_${digestOf(path)}`;

@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { sha256 } from "../../digest.js";
 import { CallwireError } from "../../errors.js";
 import { eventOf } from "../../esl/event.js";
 import { quoteArgument } from "../../esl/quote.js";
@@ -36,8 +36,7 @@ const UPLOAD = "callwire_upload_1";
  */
 const JOB_ARGUMENT = /^\{callwire_upload=1,call=([^,]+),ms=([\d+]*)\}(\S+) (\S+)$/;
 
-const digestOf = (url: string): string =>
-  createHash("sha256").update(url).digest("hex").slice(0, 16);
+const digestOf = (url: string): string => sha256(url, 16);
 
 /** The file to record to first. Its name lets any client find the recording by its URL. */
 export function uploadFileName(url: string, format: string, id = "0"): string {

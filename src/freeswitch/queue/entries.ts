@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { sha256 } from "../../digest.js";
 import { api, rawApi } from "../../esl/wire.js";
 import type { Line } from "../../protocol/line.js";
 import { memoryOf, type QueueMemory } from "./memory.js";
@@ -35,7 +35,7 @@ const RETRY_MS = 10;
 
 /** The name of a queue's variable. It is hashed, because the switch ignores case in such names. */
 export function entriesVariable(queue: string): string {
-  return `callwire_queue_${createHash("sha256").update(queue).digest("hex").slice(0, 32)}`;
+  return `callwire_queue_${sha256(queue, 32)}`;
 }
 
 /**

@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { sha256 } from "../../../digest.js";
 import type { CallEvent } from "../../../events.js";
 import { type CallRecord, MILESTONES } from "./record.js";
 
@@ -15,6 +15,6 @@ export function withStableId(event: CallEvent, call: CallRecord | undefined): Ca
 
 /** A UUID of the given version that is a hash of `text`, and so the same on every daemon. */
 export function uuidFrom(text: string, version: 4 | 8): string {
-  const hex = createHash("sha256").update(text).digest("hex");
+  const hex = sha256(text);
   return hex.replace(/^(.{8})(.{4}).(.{3}).(.{3})(.{12}).*/, `$1-$2-${version}$3-8$4-$5`);
 }

@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { sha256 } from "../../../digest.js";
 import { CallwireError, ignore } from "../../../errors.js";
 import { forEachIn } from "../bucket-keys.js";
 import type { Bucket, Store } from "../store.js";
@@ -43,7 +43,7 @@ export class StoredCalls {
     shared: SharedSwitch | undefined,
     find: (uuid: string) => CallRecord | undefined,
   ) {
-    const scope = shared && createHash("sha256").update(shared.switch).digest("hex").slice(0, 16);
+    const scope = shared && sha256(shared.switch, 16);
     this.live = store.bucket(scope ? `calls-${scope}` : "calls");
     this.ended = endedCallsIn(store);
     this.#store = store;

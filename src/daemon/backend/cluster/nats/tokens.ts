@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { sha256 } from "../../../../digest.js";
 
 /**
  * Tokens are kept short because NATS drops a connection that sends a line of over 4 kB, and names
@@ -27,7 +27,5 @@ export function fromToken(token: string): string {
 /** Like `toToken`, but hashes a long text, so the result cannot always be reversed. */
 export function toShortToken(text: string): string {
   const token = toToken(text);
-  return token.length <= MAX_TOKEN
-    ? token
-    : `_h${createHash("sha256").update(token).digest("hex")}`;
+  return token.length <= MAX_TOKEN ? token : `_h${sha256(token)}`;
 }
