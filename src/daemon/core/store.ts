@@ -45,6 +45,8 @@ export interface Tag {
    * Operators saw the earlier one, so they are not shown this.
    */
   readonly retold?: true;
+  /** In a cluster, the call's switch. Only the events that offer a call to clients have it. */
+  readonly switch?: string;
   /** The notes that adapters had put on the call. */
   readonly notes?: { readonly [key: string]: unknown };
 }

@@ -9,7 +9,10 @@ const SWITCHES = 4;
 const TENANTS = 8;
 /** Every tenant has the same number of these on every switch. */
 const CALLS = 10 * SWITCHES * TENANTS;
-const WARM_UP_ROUNDS = 4;
+/** Both clusters get calls at this rate, or the one that is slower would batch more. */
+const PER_SECOND = 80;
+/** Each daemon has this many calls first, so that each has compiled as much of its code. */
+const WARM_UP_CALLS = 1600;
 
 const numberOf = (tenant: number) => `+1555000${tenant}`;
 const count = (text: string, part: string) => text.split(part).length - 1;
@@ -76,9 +79,12 @@ async function clusterOf(stage: Stage, size: number) {
   const used = () => Promise.all(daemons.map(async ({ usage }) => (await usage()).cpuMs));
   return {
     name: size === 1 ? "one daemon" : `the busiest of ${size} daemons`,
+    warmUp: () => inFlight(64, size * WARM_UP_CALLS, answerAndEnd),
     async measure() {
       const [before, first] = [await used(), head];
-      await inFlight(16, CALLS, answerAndEnd);
+      const paced = (_: unknown, index: number) =>
+        sleep((index * 1000) / PER_SECOND).then(() => answerAndEnd(index));
+      await Promise.all(Array.from({ length: CALLS }, paced));
       const spent = (await used()).map((cpuMs, index) => cpuMs - before[index]);
       if (!isEven()) throw new Error("The switches did not stay spread evenly.");
       return (Math.max(...spent) * 1000) / (head - first);
@@ -96,7 +102,7 @@ export const spread: Row = {
       return { series: new Map(), verdicts: [] };
     }
     const clusters = [await clusterOf(stage, 1), await clusterOf(stage, 4)];
-    await inTurns(clusters, WARM_UP_ROUNDS, ({ measure }) => measure());
+    for (const { warmUp } of clusters) await warmUp();
     const series = await inTurns(clusters, rounds, ({ measure }) => measure());
     const [one, four] = clusters.map(({ name }) => median(series.get(name)));
     return {

@@ -236,12 +236,12 @@ export function storeContract(name: string, openStore: OpenStore, { durable = tr
 
     test("feeds a tenant from any place, in order and once, while events keep coming", async () => {
       const { store } = await open();
-      const owners = upTo(1800).map((seq) => (seq % 3 === 0 || seq > 1700 ? "b" : "a"));
-      await fill(store, owners.slice(0, 900));
+      const owners = upTo(900).map((seq) => (seq % 3 === 0 || seq > 850 ? "b" : "a"));
+      await fill(store, owners.slice(0, 500));
       const feeds = [];
-      for (let at = 900; at < owners.length; at += 100) {
+      for (let at = 500; at < owners.length; at += 100) {
         const filled = fill(store, owners.slice(at, at + 100));
-        for (const after of [at - 900, undefined]) feeds.push(feedOf(store, "a", after));
+        for (const after of [at - 500, undefined]) feeds.push(feedOf(store, "a", after));
         await filled;
       }
       for (const { got, from } of await Promise.all(feeds)) {

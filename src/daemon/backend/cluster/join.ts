@@ -81,6 +81,7 @@ export async function joinCluster(
   onClose(closeClients);
   const heldSwitches = () => [...elector.held.values()].filter((held) => held.isValid());
   const locator = new Locator(links);
+  store.journal.onRead = (entry) => locator.learn(entry);
   const cluster = { nats, store, logger, links, locator, turns: new Turns(), heldSwitches };
   const calls: ClusterCalls = new ClusterCalls(cluster);
   const drains = await shareDrains(nats, store, links);

@@ -1,3 +1,4 @@
+import type { Entry } from "../../core/store.js";
 import type { HolderClient } from "./holder-client.js";
 import { RecentMap } from "./recent-map.js";
 
@@ -31,6 +32,13 @@ export class Locator {
 
   remember(tenant: string | null, uuid: string, client: HolderClient): void {
     this.#known.set(keyOf(tenant, uuid), client);
+  }
+
+  /** Notes the switch that an event names, so that its owner's first command need not seek it. */
+  learn({ event, owner, switch: label }: Entry): void {
+    if (label === undefined || owner === null || event.uuid === null) return;
+    const client = this.#clients.find((each) => each.label === label);
+    if (client) this.remember(owner, event.uuid, client);
   }
 
   forget(tenant: string | null, uuid: string): void {

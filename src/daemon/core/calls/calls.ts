@@ -37,6 +37,9 @@ import { maySee, publicFieldsOf, viewOf } from "./visibility.js";
  */
 const MAX_RECENT = 4096;
 
+/** The events by which a client learns of a call. */
+const OFFERS = new Set(["call.initiated", "call.parked"]);
+
 export interface CallsOptions {
   readonly store: Store;
   readonly logger: Logger;
@@ -183,6 +186,8 @@ export class Calls implements CallDirectory {
       owner: owner ?? call?.owner ?? null,
       ...("other" in event && other?.owner !== call?.owner && { foreign: true }),
       ...(call?.notes && { notes: call.notes }),
+      ...(OFFERS.has(event.type) &&
+        this.#options.shared && { switch: this.#options.shared.switch }),
     };
     const { store, logger } = this.#options;
     // A new call is recorded first, as not yet begun, so that recovery looks for every call that

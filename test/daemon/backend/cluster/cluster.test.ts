@@ -5,7 +5,8 @@ import { join } from "node:path";
 import { promisify } from "node:util";
 import { Bridge, Dial, GetVariable, Hangup, Play, SetVariable } from "callwire";
 import { Simulator } from "callwire/testing";
-import { describe, expect, onTestFinished, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { HolderClient } from "../../../../src/daemon/backend/cluster/holder-client.js";
 import { startDaemon } from "../../../support/daemon.js";
 import { freePort, nextEvent, tone } from "../../../support/lab.js";
 import { hasNats, startNats } from "../../../support/nats.js";
@@ -255,6 +256,23 @@ describe.skipIf(!hasNats)("a cluster", { timeout: 30_000 }, () => {
       Array.from({ length: 8 }, () => acme.send(new Dial({ to }))),
     );
     expect(outcomes.filter(({ status }) => status === "fulfilled")).toHaveLength(3);
+  });
+
+  test("a subscriber's first command goes to its call's switch without a search", async () => {
+    const { simulators, other, acme } = await cluster();
+    const asked = vi.spyOn(HolderClient.prototype, "ask");
+    onTestFinished(() => asked.mockRestore());
+    const parked = nextEvent(acme, "call.parked");
+    simulators[1].ringIn({ to: NUMBERS.acme });
+    const call = acme.call((await parked).uuid);
+    await call.answer();
+    expect(asked.mock.calls.map(([op]) => op)).not.toContain("has");
+
+    await call.hangup();
+    const shown = async (path) =>
+      (await ask(other, TENANT_TOKENS.acme, `/v1/console/${path}`)).json();
+    await expect.poll(() => shown("overview")).toMatchObject({ ended: [{ uuid: call.uuid }] });
+    expect(JSON.stringify((await shown(`calls/${call.uuid}`)).steps)).toContain("uuid_kill");
   });
 
   test("is unavailable while NATS is down, and recovers unaided", async () => {

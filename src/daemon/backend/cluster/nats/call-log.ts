@@ -1,22 +1,31 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
-import { DeliverPolicy, DiscardPolicy, type StreamInfo } from "@nats-io/jetstream";
+import { DiscardPolicy, type StreamInfo } from "@nats-io/jetstream";
 import { nanos } from "@nats-io/transport-node";
 import { codeOf } from "../../../../errors.js";
 import type { Logger } from "../../../../log.js";
+import { deferred } from "../../../../promises.js";
 import type { CallLogStore, LogPage, LogQuery } from "../../../core/calls/call-log.js";
 import type { CallView } from "../../../core/calls/record.js";
 import { type CallLogIndex, openCallLogIndex } from "../call-log-index.js";
 import { Appender } from "./appender.js";
 import { type Nats, OPEN_MS } from "./connect.js";
 import { unavailable } from "./errors.js";
-import { keepReading, stopWith } from "./keep-reading.js";
+import { keepReading } from "./keep-reading.js";
+import { scan } from "./scan.js";
 import { checkFormat, FORMAT, findOrCreate } from "./streams.js";
 
 /** The most calls that are indexed in one turn of the event loop. */
 const BATCH = 200;
+/** The most calls that are read before they are indexed. */
+const READ = 5000;
 /** How long a page waits for the index to reach the end of the stream. */
 const CATCH_UP_MS = 2000;
 const POLL_MS = 5;
+/**
+ * Every daemon indexes every call, and one at a time that would cost several times as much. So new
+ * calls gather for this long, unless a page is asked for.
+ */
+const GATHER_MS = 2000;
 
 /**
  * The call log that every daemon shares: a stream with a message for each ended call. Each daemon
@@ -33,6 +42,8 @@ export class NatsCallLog implements CallLogStore {
   /** When the stream that the index is of was made, and the last `seq` that it has of it. */
   #indexed = { created: "", seq: 0 };
   #indexFault: string | undefined;
+  /** A page resolves this to have the index brought up to date at once. */
+  #wanted = deferred();
 
   static async open(nats: Nats, retentionMs: number, logger: Logger): Promise<NatsCallLog> {
     const index = await openCallLogIndex(retentionMs, logger);
@@ -58,10 +69,10 @@ export class NatsCallLog implements CallLogStore {
   }
 
   async page(query: LogQuery): Promise<LogPage> {
-    const { created, state } = await this.#nats.ask(() => this.#info());
-    const head = state.messages === 0 ? 0 : state.last_seq;
+    const info = await this.#nats.ask(() => this.#info());
     const deadline = performance.now() + CATCH_UP_MS;
-    while (this.#indexed.created !== created || this.#indexed.seq < head) {
+    while (this.#indexed.created !== info.created || this.#indexed.seq < headOf(info)) {
+      this.#wanted.resolve();
       if (performance.now() < deadline) await sleep(POLL_MS);
       else throw unavailable(this.#indexFault ?? "this daemon is still reading the call log");
     }
@@ -100,7 +111,7 @@ export class NatsCallLog implements CallLogStore {
     return info;
   }
 
-  /** Indexes each call that the index lacks, and then each new one, until `signal` aborts. */
+  /** Keeps the index up to date, until `signal` aborts. */
   async #follow(signal: AbortSignal): Promise<void> {
     const { created, state } = await this.#ensure();
     if (signal.aborted) return;
@@ -109,22 +120,31 @@ export class NatsCallLog implements CallLogStore {
       this.#index.clear();
       this.#indexed = { created, seq: 0 };
     }
-    const consumer = await this.#nats.jetstream.consumers.get(this.#stream, {
-      deliver_policy: DeliverPolicy.StartSequence,
-      opt_start_seq: this.#indexed.seq + 1,
-      inactive_threshold: 10_000,
-    });
-    const messages = await consumer.consume({ max_messages: 5 * BATCH });
-    stopWith(signal, messages);
-    const batch: [seq: number, call: CallView][] = [];
-    for await (const message of messages) {
-      if (signal.aborted) return;
-      if (message.seq <= this.#indexed.seq) continue;
-      batch.push([message.seq, message.json<CallView>()]);
-      if (batch.length < BATCH && message.info.pending > 0) continue;
-      this.#addToIndex(batch.splice(0));
-      this.#indexed.seq = message.seq;
-      await nextTurn();
+    while (!signal.aborted) {
+      this.#wanted = deferred();
+      const info = await this.#nats.ask(() => this.#info());
+      if (info.created !== created) return;
+      await this.#indexUpTo(headOf(info), signal);
+      const timer = setTimeout(this.#wanted.resolve, GATHER_MS).unref();
+      await this.#wanted.promise;
+      clearTimeout(timer);
+    }
+  }
+
+  async #indexUpTo(last: number, signal: AbortSignal): Promise<void> {
+    while (!signal.aborted && this.#indexed.seq < last) {
+      const calls: [seq: number, call: CallView][] = [];
+      const between = [this.#indexed.seq, last] as const;
+      const range = { stream: this.#stream, filter: this.#subject, between, limit: READ };
+      await scan(this.#nats, range, (message) => calls.push([message.seq, message.json()]));
+      // The calls that were there a moment ago have expired since.
+      if (calls.length === 0) return;
+      while (!signal.aborted && calls.length > 0) {
+        const batch = calls.splice(0, BATCH);
+        this.#addToIndex(batch);
+        this.#indexed.seq = batch.at(-1)?.[0] ?? last;
+        await nextTurn();
+      }
     }
   }
 
@@ -137,4 +157,8 @@ export class NatsCallLog implements CallLogStore {
       throw error;
     }
   }
+}
+
+function headOf({ state }: StreamInfo): number {
+  return state.messages === 0 ? 0 : state.last_seq;
 }

@@ -16,6 +16,8 @@ export interface TailParts {
   verified(): Promise<void>;
   /** Is told of each `seq` that the tail reaches, before its followers are. */
   onReached(seq: number): void;
+  /** Is given each entry before the followers are. */
+  onRead(entry: Entry): void;
 }
 
 /**
@@ -71,7 +73,9 @@ export class JournalTail {
       // Asked to start beyond the stream's end, NATS starts at the end, which may be too early.
       if (message.seq <= this.#position) return;
       this.#reach(message.seq);
-      this.followers.publish(entryOf(message));
+      const entry = entryOf(message);
+      this.#parts.onRead(entry);
+      this.followers.publish(entry);
     };
     const messages = await consumer.consume({
       callback,

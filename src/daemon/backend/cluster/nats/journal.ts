@@ -24,6 +24,8 @@ const MESSAGE_ID = "Nats-Msg-Id";
  */
 export class NatsJournal implements Journal {
   readonly appender: Appender;
+  /** Hears of the entries that are read for followers, and causes none to be read. */
+  onRead: (entry: Entry) => void = ignore;
   readonly #nats: Nats;
   readonly #stream: JournalStream;
   readonly #logger: Logger;
@@ -49,7 +51,8 @@ export class NatsJournal implements Journal {
     const onReached = (seq: number): void => {
       this.#head = Math.max(this.#head, seq);
     };
-    this.#tailParts = { nats, stream, logger, onReached, verified: () => this.#verify() };
+    const onRead = (entry: Entry): void => this.onRead(entry);
+    this.#tailParts = { nats, stream, logger, onReached, onRead, verified: () => this.#verify() };
     this.appender = new Appender(nats, logger, {
       position: () => this.#head,
       onStored: onReached,

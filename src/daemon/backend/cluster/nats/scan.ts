@@ -56,8 +56,12 @@ export async function scan(
       left = last === undefined ? message.info.pending : last - message.seq;
       if (left <= 0) return;
     }
+    if (seen > before) return;
     // An empty page means that the messages which were counted at the start have expired since.
-    if (seen === before) left = 0;
+    // Where that can be checked it is, because a scan that ended early would lose events unseen.
+    if (last !== undefined && (await admin.streams.info(stream)).state.first_seq <= last)
+      throw unavailable("NATS dropped part of an answer");
+    left = 0;
   }
 
   try {

@@ -18,7 +18,9 @@ export interface NatsStoreOptions extends StoreLimits {
 }
 
 /** Opens the store that a cluster's daemons share. Closing it leaves `nats` and `leases` open. */
-export async function openNatsStore(options: NatsStoreOptions): Promise<Store> {
+export async function openNatsStore(
+  options: NatsStoreOptions,
+): Promise<Store & { journal: NatsJournal }> {
   const { nats, leases, logger } = options;
   const stream = new JournalStream(nats, options);
   const found = await nats.ask(() => stream.ensure({ update: true }), OPEN_MS);
