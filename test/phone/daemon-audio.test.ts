@@ -6,7 +6,10 @@ import { PATIENTLY, serve } from "../support/cluster-processes.js";
 import { nextEvent, onRealSwitch, useLab } from "../support/lab.js";
 import { hasNats, startNats } from "../support/nats.js";
 import { callFromPhone } from "../support/phone/index.js";
+import { mulawOf, startApplication } from "../support/stream-application.js";
 import { NUMBERS, TENANT_TOKENS, twoTenants } from "../support/tenants.js";
+import { startService } from "../support/transcribers.js";
+import { has, spoken } from "../support/voices.js";
 
 const lab = useLab();
 
@@ -131,6 +134,31 @@ describe("live audio through a daemon", { timeout: 120_000 }, () => {
       `${count} daemons: an echo takes ${ours} ms, and the switch's own ${own} ms. ` +
         `Silent ${Math.round(silentAfter)} ms after clear; playedMs ${playedMs}, heard ${heardMs}.`,
     );
+  });
+
+  test("a stream and a transcription, through one that is not the holder", async ({ skip }) => {
+    skip(!hasNats || !has("espeak-ng"));
+    const { url: service, requests } = await startService(() => "good morning");
+    const [, other] = await daemons(2, { transcriber: { url: service } });
+    const { phone, call } = await answeredCall(other);
+    const { url, peers } = await startApplication();
+    const ops = await connect(other.url, { token: TENANT_TOKENS.ops });
+    onTestFinished(() => ops.close());
+    const { streamId } = await ops.call(call.uuid).streamStart({ url, protocol: "twilio" });
+    await peers[0].nth("media");
+    peers[0].play(mulawOf(1500, 20_000));
+    await phone.hearsOnly(1500);
+    const ended = nextEvent(call.commander, "stream.ended", { streamId });
+    await ops.call(call.uuid).streamStop();
+    await Promise.all([ended, peers[0].closed, phone.hearsOnly()]);
+
+    await call.transcribe();
+    const heard = nextEvent(call.commander, "speech.heard");
+    await phone.play(await spoken("Good morning"));
+    expect(await heard).toMatchObject({ uuid: call.uuid, text: "good morning" });
+    await call.transcribeStop();
+    expect(requests).toHaveLength(1);
+    await expect.poll(helperChannels, PATIENTLY).toEqual([]);
   });
 
   test.for([

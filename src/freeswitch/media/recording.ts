@@ -308,7 +308,10 @@ export async function stopRecordings(line: Line, { uuid, output }: Choice): Prom
   const stop = async (path: string): Promise<SwitchEvent> => {
     const isItsEnd = (event: SwitchEvent): boolean => isRecording(event, "RECORD_STOP", path);
     const stopped = line.until(isItsEnd);
-    const reply = await line.exchange(api("uuid_record", uuid, "stop", path));
+    const wire = api("uuid_record", uuid, "stop", path);
+    const reply = await line.exchange(wire);
+    // A limit that is still counting down would keep a cluster from handing the switch over.
+    line.call.schedule(`recording ${path}`, undefined, wire);
     return (reply.startsWith("+OK") ? undefined : reported.findLast(isItsEnd)) ?? stopped;
   };
   const [oldest, ...rest] = await pickRecordings(line, { uuid, output });

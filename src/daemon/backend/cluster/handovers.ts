@@ -88,19 +88,16 @@ export class Handovers implements Claims {
     if (!(await outgoing?.isPromising()) || !outgoing) return "it is busy";
     const about = { label, term: held.term };
     outgoing.begin();
-    const obstacle = await this.#prepare(outgoing, about, successor);
-    if (obstacle !== undefined || !outgoing.idle) {
+    const obstacle =
+      (await this.#prepare(outgoing, about, successor)) ??
+      (await this.#bequeath(outgoing, held, about, successor));
+    if (obstacle === undefined) held.handOver();
+    else {
       outgoing.cancel();
+      held.suspended = false;
       void this.#askAll({ ...about, op: "cancel" });
-      return obstacle ?? "it is busy";
     }
-    const estate = outgoing.cut();
-    held.handOver();
-    if (await this.#ask(successor, { ...about, op: "inherit", estate }, PAUSE_MS)) return undefined;
-    // The switch is taken over as if this daemon had been stopped.
-    void this.#askAll({ ...about, op: "cancel" });
-    this.#options.logger.warn({ switch: label }, "a switch's successor was lost");
-    return undefined;
+    return obstacle;
   }
 
   /** Takes no more switches, but still pauses its requests for others' handovers. */
@@ -135,6 +132,21 @@ export class Handovers implements Claims {
     return performance.now() - pausedAt < PAUSE_MS / 2 ? undefined : "this daemon is slow";
   }
 
+  /** Makes the cut. The successor acts on it only once the lease is free, so it can be undone. */
+  async #bequeath(
+    outgoing: Outgoing,
+    held: HeldSwitch,
+    about: Pick<Step, "label" | "term">,
+    successor: string,
+  ): Promise<string | undefined> {
+    if (!outgoing.idle) return "it is busy";
+    held.suspended = true;
+    const step = { ...about, op: "inherit", estate: outgoing.cut() } as const;
+    return (await this.#ask(successor, step, 2 * QUIET_MS))
+      ? undefined
+      : "the other daemon was lost";
+  }
+
   async #take(step: Step): Promise<boolean> {
     const { label } = step;
     const link = this.#linkTo(label);
@@ -150,8 +162,9 @@ export class Handovers implements Claims {
         return true;
       case "inherit": {
         const standby = this.#standbys.get(label);
-        if (standby) standby.estate = step.estate;
-        return standby !== undefined;
+        if (!standby?.complete) return false;
+        standby.estate = step.estate;
+        return true;
       }
     }
   }

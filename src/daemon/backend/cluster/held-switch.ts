@@ -46,6 +46,8 @@ export class HeldSwitch {
   readonly audios: OfferedAudios;
   /** The elector resolves this to end the term before the lease is lost. */
   readonly resignation = deferred();
+  /** While this is set, as from the cut of a handover, it takes no request. */
+  suspended = false;
   readonly #url: string;
   readonly #label: string;
   readonly #lease: Lease;
@@ -79,7 +81,7 @@ export class HeldSwitch {
 
   /** The answers for this switch. Undefined until its calls are taken up, and after the term. */
   get holderApi(): HolderApi | undefined {
-    return this.isValid() ? this.#holderApi : undefined;
+    return this.isValid() && !this.suspended ? this.#holderApi : undefined;
   }
 
   readonly status = (): HolderStatus => {
@@ -106,10 +108,9 @@ export class HeldSwitch {
     return new Outgoing(this.#commander, this.#label, () => this.holderApi !== undefined);
   }
 
-  /** Ends the term once `Outgoing.cut` has been made. It takes no request from here on. */
+  /** Ends the term, once the successor has what `Outgoing.cut` gave. */
   handOver(): void {
     this.#handedOver = true;
-    this.#holderApi = undefined;
     this.resignation.resolve();
   }
 

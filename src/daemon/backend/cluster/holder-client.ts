@@ -21,6 +21,7 @@ import type { Leases } from "./nats/leases.js";
 
 /** Long enough for a dead holder's lease to lapse and for the next to take up the calls. */
 const HOLDER_WAIT_MS = 6000;
+const NO_HOLDER = "No daemon holds the switch now.";
 const TICK_MS = 50;
 const MAX_UNSETTLED = 50_000;
 /**
@@ -30,7 +31,7 @@ const MAX_UNSETTLED = 50_000;
 const WRITES: readonly Operation[] = ["send", "resume", "update", "publish"];
 
 export interface AskOptions extends Controls {
-  /** The longest wait for a holder. */
+  /** The longest wait for a holder. With 0 it waits for a handover, but not for a takeover. */
   readonly waitMs?: number | undefined;
 }
 
@@ -107,7 +108,10 @@ export class HolderClient {
     const own = this.#own();
     if (own?.holderApi) return own.status();
     // A switch that is changing hands is still up, so dials wait for it and are not refused.
-    if (!this.#listening || !this.#status) return this.#paused?.status;
+    // The holder that is leaving reports it as down, once it has closed its connection.
+    const paused = this.#paused;
+    if (!this.#listening || !this.#status || (paused && paused.term === this.#term))
+      return paused?.status;
     return { ...this.#status, load: this.#status.load + this.#dialsSinceStatus };
   }
 
@@ -208,10 +212,17 @@ export class HolderClient {
       this.#pause = undefined;
     if (!this.#nats.up) return this.#refuse(() => true, NATS_DOWN);
     const now = performance.now();
+    const { changingHands } = this;
+    // If a daemon dies in a handover, the others may claim the switch only when the pause ends.
+    const pausedUntil = this.#pause?.until ?? 0;
     const overdue = ({ since, waitMs = Infinity }: PendingRequest): boolean =>
-      now - since > Math.min(waitMs, HOLDER_WAIT_MS);
+      (now - since > waitMs && !(waitMs === 0 && changingHands)) ||
+      now - Math.max(since, pausedUntil) > HOLDER_WAIT_MS;
     this.#flush();
-    this.#refuse(overdue, "No daemon holds the switch now.");
+    this.#refuse(
+      overdue,
+      changingHands ? "The switch is being handed to another daemon." : NO_HOLDER,
+    );
     if (this.#term !== undefined && !this.#listening && this.#sent.size === 0) this.#probe();
   }
 
@@ -326,7 +337,7 @@ export class HolderClient {
   }
 
   #requeue(pending: PendingRequest): void {
-    if (pending.op === "status") pending.reject(notSent("No daemon holds the switch now."));
+    if (pending.op === "status") pending.reject(notSent(NO_HOLDER));
     else this.#waiting.set(pending.id, pending);
   }
 

@@ -33,6 +33,8 @@ export class Outgoing {
   readonly #switch: Switch;
   readonly #isServing: () => boolean;
   readonly #handled: string[] = [];
+  /** The events since the cut, in case the successor does not take them. At most `MAX_EVENTS`. */
+  readonly #kept: SwitchEvent[] = [];
 
   constructor(commander: DaemonCommander, label: string, isServing: () => boolean) {
     this.#commander = commander;
@@ -74,14 +76,16 @@ export class Outgoing {
     await this.#switch.job(markEvents);
   }
 
-  /** Stops handling events for good. */
+  /** Stops handling events, for good unless `cancel` follows. */
   cut(): Estate {
-    this.#switch.gate = () => false;
+    this.#switch.gate = keepIn(this.#kept);
     return { ...this.#switch.memo(MAX_ENDED), handled: this.#handled };
   }
 
+  /** Carries on as the holder, with any events that have come since a cut. */
   cancel(): void {
     this.#switch.gate = undefined;
+    replay(this.#kept, this.#switch, this.#commander);
   }
 }
 
@@ -92,6 +96,8 @@ export class Standby {
   estate: Estate | undefined;
   readonly #switch: Switch;
   readonly #kept: SwitchEvent[];
+  /** The sockets that it connected with. After a reconnect the switch has others. */
+  readonly #pool: Switch["pool"];
   readonly fenceBy: (fence: () => boolean) => void;
 
   private constructor(
@@ -103,21 +109,23 @@ export class Standby {
     this.commander = commander;
     this.#switch = commander.switchAt(label);
     this.#kept = kept;
+    this.#pool = this.#switch.pool;
     this.fenceBy = fenceBy;
   }
 
   static async connect(url: string, options: SocketOptions): Promise<Standby> {
     const kept: SwitchEvent[] = [];
     let fence = (): boolean => true;
-    const keep = (event: SwitchEvent): boolean => {
-      if (kept.length < MAX_EVENTS) kept.push(event);
-      return false;
-    };
     const fenced = { ...options, fence: () => fence() };
-    const commander = await DaemonCommander.connectGated(url, fenced, keep);
+    const commander = await DaemonCommander.connectGated(url, fenced, keepIn(kept));
     return new Standby(commander, parseSwitchUrl(url).label, kept, (given) => {
       fence = given;
     });
+  }
+
+  /** Whether it has every event since it connected, and is getting more. */
+  get complete(): boolean {
+    return this.#switch.up && this.#switch.pool === this.#pool && this.#kept.length < MAX_EVENTS;
   }
 
   get ended(): readonly string[] {
@@ -127,8 +135,6 @@ export class Standby {
   /** Carries on from the holder's cut. */
   begin(calls: Calls): void {
     if (this.estate) this.#switch.inherit(this.estate, (uuid) => calls.find(uuid)?.headers);
-    if (this.#kept.length >= MAX_EVENTS)
-      this.commander.logger.error({ switch: this.#switch.label }, "a handover has lost events");
     // This connection may be behind the holder's, so an event that the holder had can still come.
     // None can after a mark, and a switch that restarts uses the same numbers again.
     const handled = new Set(this.estate?.handled);
@@ -138,11 +144,25 @@ export class Standby {
       if (target.gate === gate) target.gate = undefined;
     };
     target.gate = gate;
-    for (const event of this.#kept.splice(0)) target.onEvent(event);
+    replay(this.#kept, target, this.commander);
     target.job(markEvents).then(open, open);
   }
 
   close(): Promise<void> {
     return this.commander.close();
   }
+}
+
+/** A gate that lets no event through, and keeps them in a list. */
+function keepIn(kept: SwitchEvent[]): Switch["gate"] {
+  return (event) => {
+    if (kept.length < MAX_EVENTS) kept.push(event);
+    return false;
+  };
+}
+
+function replay(kept: SwitchEvent[], target: Switch, { logger }: DaemonCommander): void {
+  if (kept.length >= MAX_EVENTS)
+    logger.error({ switch: target.label }, "a handover has lost events");
+  for (const event of kept.splice(0)) target.onEvent(event);
 }

@@ -272,7 +272,9 @@ describe.skipIf(!hasNats)("a cluster", { timeout: 30_000 }, () => {
     const shown = async (path) =>
       (await ask(other, TENANT_TOKENS.acme, `/v1/console/${path}`)).json();
     await expect.poll(() => shown("overview")).toMatchObject({ ended: [{ uuid: call.uuid }] });
-    expect(JSON.stringify((await shown(`calls/${call.uuid}`)).steps)).toContain("uuid_kill");
+    const { steps } = await shown(`calls/${call.uuid}`);
+    const commands = steps.filter(({ kind }) => kind === "command");
+    expect(commands).toMatchObject([{ name: "answer" }, { name: "hangup" }]);
   });
 
   test("is unavailable while NATS is down, and recovers unaided", async () => {

@@ -1,10 +1,16 @@
+import { writeFileSync } from "node:fs";
 import { Answer, Dial, Gather, GetVariable, Hangup, Play, SetVariable } from "callwire";
-import { describe, expect, onTestFinished, test } from "vitest";
+import { afterEach, describe, expect, onTestFinished, test, vi } from "vitest";
 import { movesFor } from "../../../../src/daemon/backend/cluster/rebalance.js";
-import { PATIENTLY, twoLabs } from "../../../support/cluster-processes.js";
+import { Outgoing, Standby } from "../../../../src/daemon/backend/cluster/succession.js";
+import { DaemonCommander } from "../../../../src/daemon/core/daemon-commander.js";
+import { deferred } from "../../../../src/promises.js";
+import { PATIENTLY, serve, twoLabs } from "../../../support/cluster-processes.js";
 import { startDaemon } from "../../../support/daemon.js";
 import { hasNats, startNats } from "../../../support/nats.js";
+import { startApplication } from "../../../support/stream-application.js";
 import { NUMBERS, TENANT_TOKENS, twoTenants } from "../../../support/tenants.js";
+import { connected } from "./nats/member.js";
 
 describe("the choice of a handover", () => {
   const member = (held: string, known = "ab") => ({
@@ -57,6 +63,12 @@ async function lopsided() {
     tenants: twoTenants(labs[0]),
   };
   const add = (changes = {}) => startDaemon({ url: "" }, { ...options, ...changes });
+  /** Starts the real binary, which can be killed. */
+  function spawn() {
+    const config = `${labs[0].folder}/${crypto.randomUUID()}.json`;
+    writeFileSync(config, JSON.stringify(options));
+    return serve("the killed daemon", config);
+  }
   const first = await add();
   const acme = await first.remote({ token: TENANT_TOKENS.acme });
   const seen = [];
@@ -74,14 +86,27 @@ async function lopsided() {
     await dialled;
     return parked().uuid;
   }
-  return { labs, first, add, acme, eventsOf, callIn };
+  return { labs, nats, spawn, first, add, acme, eventsOf, callIn };
 }
 
 const said = ({ logs }, msg: string) => logs.filter((line) => line.msg === msg);
 
 describe.skipIf(!hasNats)("rebalancing", { timeout: 90_000 }, () => {
-  test("loses and repeats nothing while commands, keys and calls flow", async () => {
+  afterEach(() => void vi.restoreAllMocks());
+
+  test.each([
+    ["at the first try", 0],
+    ["after the other daemon has dropped out at the last step", 1],
+  ])("loses and repeats nothing while commands, keys and calls flow, %s", async (_, failures) => {
     const { labs, first, add, acme, eventsOf, callIn } = await lopsided();
+    const connects = vi.spyOn(Standby, "connect");
+    const { catchUp } = Outgoing.prototype;
+    if (failures > 0) {
+      vi.spyOn(Outgoing.prototype, "catchUp").mockImplementationOnce(async function () {
+        await catchUp.call(this);
+        await (await connects.mock.results.at(-1).value).close();
+      });
+    }
     const standing = await Promise.all(labs.map(callIn));
     let flowing = true;
     const stopFlows = () => {
@@ -136,6 +161,8 @@ describe.skipIf(!hasNats)("rebalancing", { timeout: 90_000 }, () => {
       await expect.poll(() => steps.map((s) => eventsOf(uuid, s).length)).toEqual([1, 1, 1, 1]);
     expect(said(first, "handed a switch over")).toHaveLength(1);
     expect(said(second, "holding a switch")).toHaveLength(1);
+    const lost = first.logs.filter(({ reason }) => reason === "the other daemon was lost");
+    expect(lost.length).toBeGreaterThanOrEqual(failures);
     const alarms = [first, second].flatMap(({ logs }) => logs.filter((l) => l.level === "error"));
     expect(alarms).toEqual([]);
   });
@@ -171,5 +198,101 @@ describe.skipIf(!hasNats)("rebalancing", { timeout: 90_000 }, () => {
     expect(typed).toMatchObject({ digits: "42" });
     stop.abort();
     expect(await play).toMatchObject({ status: "stopped" });
+  });
+
+  test("waits for a stream and for a recording's time limit", async () => {
+    const { labs, first, add, callIn } = await lopsided();
+    const ops = await first.remote();
+    const [streamed, recorded] = (await Promise.all(labs.map(callIn))).map((id) => ops.call(id));
+    const { url, peers } = await startApplication();
+    await streamed.streamStart({ url, protocol: "twilio" });
+    await recorded.record({ output: `${labs[1].folder}/limited.wav`, maxMs: 600_000 });
+    const second = await add();
+    const refusals = () => said(first, "a switch was not handed over").length;
+    await expect.poll(refusals, PATIENTLY).toBeGreaterThanOrEqual(4);
+    expect(said(second, "holding a switch")).toEqual([]);
+
+    await recorded.recordStop();
+    await expect
+      .poll(() => said(second, "holding a switch"), PATIENTLY)
+      .toMatchObject([{ switch: new URL(labs[1].url).host }]);
+    await peers[0].nth("media", peers[0].all("media").length + 5);
+    expect(peers[0].all("stop")).toEqual([]);
+  });
+
+  test("keeps the switch up for clients while its old holder is slow to leave", async () => {
+    const { labs, nats, add, callIn } = await lopsided();
+    const standing = await Promise.all(labs.map(callIn));
+    const [closed, mayLeave] = [deferred(), deferred()];
+    onTestFinished(() => mayLeave.resolve());
+    const { close } = DaemonCommander.prototype;
+    const { cut } = Outgoing.prototype;
+    vi.spyOn(Outgoing.prototype, "cut").mockImplementationOnce(function () {
+      vi.spyOn(DaemonCommander.prototype, "close").mockImplementationOnce(async function () {
+        await close.call(this);
+        closed.resolve();
+        await mayLeave.promise;
+      });
+      return cut.call(this);
+    });
+    const second = await add();
+    const [far, observer] = [await second.remote(), await connected(nats.url)];
+    await closed.promise;
+    const renewals = observer.connection.subscribe("$KV.callwire-leases.>");
+    const untilDown = async () => {
+      for await (const renewal of renewals) if (renewal.string().includes('"up":false')) return;
+    };
+    await untilDown();
+    const get = async (path) => {
+      const headers = { authorization: `Bearer ${TENANT_TOKENS.ops}` };
+      return (await fetch(second.http + path, { headers })).json();
+    };
+    const overview = get("/v1/console/overview");
+    const reads = standing.map((uuid) => far.send(new GetVariable({ uuid, name: "direction" })));
+    const answers = Promise.all(reads);
+    answers.catch(() => {});
+    const hurried = far.send(new GetVariable({ uuid: "none", name: "v" }), { timeoutMs: 100 });
+    await expect(hurried).rejects.toMatchObject({ code: "unavailable" });
+    const { data: switches } = await get("/v1/switches");
+    mayLeave.resolve();
+    expect(switches).toMatchObject([{ up: true }, { up: true }]);
+    expect(await answers).toEqual([{ value: "inbound" }, { value: "inbound" }]);
+    expect((await overview).live.map(({ uuid }) => uuid)).toEqual(expect.arrayContaining(standing));
+  });
+
+  test.each([
+    ["holder", "pause"],
+    ["holder", "inherit"],
+    ["successor", "pause"],
+    ["successor", "inherit"],
+  ])("survives the death of the %s at the step %s", async (victim, step) => {
+    const { labs, nats, spawn, first, add, callIn } = await lopsided();
+    const standing = await Promise.all(labs.map(callIn));
+    const steps = (await connected(nats.url)).connection.subscribe("callwire.handover1.*");
+    let [doomed, survivor] = [undefined, first];
+    if (victim === "holder") await first.close();
+    const killed = (async () => {
+      for await (const message of steps) if (message.json().op === step) break;
+      doomed.child.kill("SIGKILL");
+      await doomed.done;
+    })();
+    doomed = await spawn();
+    if (victim === "holder") survivor = await add();
+    const acme = await survivor.remote({ token: TENANT_TOKENS.acme });
+    await killed;
+
+    // A command may be lost with the daemon that had it, but none is turned away.
+    const read = (uuid) => acme.send(new GetVariable({ uuid, name: "direction" }));
+    for (const early of await Promise.allSettled(standing.map(read)))
+      expect(early.reason?.code ?? "answered").toMatch(/^(answered|outcome_unknown)$/);
+    for (const uuid of standing) {
+      await vi.waitFor(() => read(uuid), PATIENTLY);
+      await acme.send(new Hangup({ uuid }));
+    }
+    const reader = await survivor.rpc(TENANT_TOKENS.acme);
+    await reader.call("events.subscribe", { after: 0 });
+    const types = ["call.initiated", "call.parked", "call.answered", "call.hangup"];
+    const typesOf = (uuid) => reader.events.filter((e) => e.uuid === uuid).map(({ type }) => type);
+    await expect.poll(() => standing.map(typesOf), PATIENTLY).toEqual([types, types]);
   });
 });
