@@ -58,7 +58,7 @@ export class Supervise extends defineCommand({
     const free = (): Promise<unknown> => line.run(busy ? new Park({ uuid }) : new Stop({ uuid }));
     if (!(await leaveQueue(line, uuid, free))) await free();
     if (mode !== "listen") await line.run(new ReadyForWhisper({ uuid: other }));
-    await startSupervising(line, uuid, other);
+    await startSupervising(line, { uuid, other, mode });
     return {};
   },
 }) {}

@@ -15,6 +15,13 @@ import { readCall, readDump } from "./call-snapshot.js";
 
 export type SupervisionMode = "listen" | "whisper" | "barge";
 
+/** Who supervises whom, and how. */
+export interface Supervision {
+  readonly uuid: string;
+  readonly other: string;
+  readonly mode: SupervisionMode;
+}
+
 /** This variable is set for just as long as the application runs. */
 const SUPERVISING = "callwire_supervising";
 /** The application's id ends in this, which tells it from any other `eavesdrop`. */
@@ -26,10 +33,7 @@ const MOST_TRIES = 3;
 const SUSPECT_MS = 300;
 
 /** The request that starts a supervision. Each setting is given, so that the call's own lose. */
-export function eavesdropOn(
-  { id }: RenderContext,
-  { uuid, other, mode }: { uuid: string; other: string; mode: SupervisionMode },
-): string {
+export function eavesdropOn({ id }: RenderContext, { uuid, other, mode }: Supervision): string {
   const settings = [
     `${SUPERVISING}=${mode}`,
     // By default the supervisor's keys 1 and 3 would put them through to the customer.
@@ -75,23 +79,26 @@ export class EndSupervision extends defineCommand({
 }) {}
 
 /** Starts a supervision on the command's call, and waits until the supervisor hears the agent. */
-export async function startSupervising(line: Line, uuid: string, agent: string): Promise<void> {
-  const hasEnded = (event: SwitchEvent): boolean =>
-    event.name === "CHANNEL_EXECUTE_COMPLETE" &&
-    event.get("Application-UUID") === line.context.id + ID_SUFFIX;
+export async function startSupervising(line: Line, supervision: Supervision): Promise<void> {
+  const { uuid, other: agent } = supervision;
   const isAttached = (event: SwitchEvent): boolean =>
     event.name === "MEDIA_BUG_START" && event.get("Media-Bug-Function") === "eavesdrop";
 
   // An `endEavesdrop` that came just as the last agent hung up is still waiting in the call, and
   // ends the next `eavesdrop` at its first frame. So one that ends at once is tried again.
   for (let tries = 0; tries < MOST_TRIES && !line.stopped; tries++) {
+    // Each try has an id of its own, so that a late report of one is not taken for the next's.
+    const id = tries === 0 ? line.context.id : `${line.context.id}.${tries}`;
+    const hasEnded = (event: SwitchEvent): boolean =>
+      event.name === "CHANNEL_EXECUTE_COMPLETE" && event.get("Application-UUID") === id + ID_SUFFIX;
     const ended = line.until(hasEnded).then(() => false);
     const lasted = line
       .until(isAttached, agent)
       .then(() => new Promise<boolean>((done) => line.after(SETTLE_MS, () => done(true))));
     const outcome = Promise.race([ended, lasted]);
     outcome.catch(ignore);
-    const [started] = await Promise.all(line.execute(line.wire, { keepTurn: true }));
+    const wire = eavesdropOn({ ...line.context, id }, supervision);
+    const [started] = await Promise.all(line.execute(wire, { keepTurn: true }));
     if (started?.status === "hangup") throw noSuchCall(uuid);
     if (started?.status === "completed" && (await outcome)) return;
     await Promise.all([readCall(line, uuid), readCall(line, agent)]);

@@ -1,6 +1,7 @@
 import { connect, Supervise } from "callwire";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { endEavesdrop } from "../../src/freeswitch/supervision.js";
+import { SwitchLine } from "../../src/freeswitch/switch-line.js";
 import { RawClient } from "../simulator/raw-client.js";
 import { eachHost } from "../support/hosts.js";
 import { tone, useLab } from "../support/lab.js";
@@ -173,8 +174,14 @@ test("when the agent hangs up, the supervisor parks, and can supervise another",
   const raw = await RawClient.logIn(lab.url);
   onTestFinished(() => raw.close());
   await raw.send(endEavesdrop(boss.call.uuid).trimEnd());
+  const execute = vi.spyOn(SwitchLine.prototype, "execute");
+  onTestFinished(() => execute.mockRestore());
   await boss.call.supervise({ other: customer.call.uuid, mode: "whisper" });
   await hearEachOther(boss.phone, customer.phone);
+  // The second try is another request, under an id of its own.
+  const tries = execute.mock.calls.map(([wire]) => wire).filter((wire) => /eavesdrop/.test(wire));
+  expect(tries).toHaveLength(2);
+  expect(tries[0]).not.toBe(tries[1]);
 });
 
 test.each([
