@@ -1,10 +1,11 @@
+import { Socket } from "node:dgram";
 import { Session } from "node:inspector/promises";
 import { setFlagsFromString } from "node:v8";
 import { runInNewContext } from "node:vm";
 import { onTestFinished } from "vitest";
 
 /** Node's own objects, and the logger, whose contents are not the Commander's. */
-const FOREIGN = /^(Socket|Timeout|AbortController|Error|CallwireError|Buffer|Promise)$/;
+const FOREIGN = /^(Socket|Timeout|AbortController|Error|CallwireError|Buffer)$/;
 
 /**
  * The size of every Map, Set and array that `root` holds, by path. The debugger's protocol can read
@@ -27,7 +28,9 @@ export async function collectionsIn(root: object) {
     if (value instanceof Map || value instanceof Set) sizes[path] = value.size;
     if (Array.isArray(value)) sizes[path] = value.filter((item) => item !== undefined).length;
     const found = await session.post("Runtime.getProperties", { objectId, ownProperties: true });
-    for (const { name, value: inner } of [...found.result, ...(found.privateProperties ?? [])]) {
+    const results = found.internalProperties?.filter(({ name }) => name === "[[PromiseResult]]");
+    const properties = [...found.result, ...(found.privateProperties ?? []), ...(results ?? [])];
+    for (const { name, value: inner } of properties) {
       if (inner?.type === "object" && inner.objectId && name !== "logger")
         await visit(inner.objectId, `${path}.${name}`);
     }
@@ -43,6 +46,49 @@ export async function collectionsIn(root: object) {
     session.disconnect();
     delete globalThis.censusRoot;
   }
+}
+
+/** The size of every Map and Set at the top of the module that this function or class is from. */
+export async function collectionsBeside(exported: object) {
+  const session = new Session();
+  session.connect();
+  globalThis.censusRoot = exported;
+  const propertiesOf = ({ objectId }) =>
+    session.post("Runtime.getProperties", { objectId, ownProperties: true });
+  try {
+    const root = await session.post("Runtime.evaluate", { expression: "globalThis.censusRoot" });
+    const { internalProperties } = await propertiesOf(root.result);
+    const scopes = await propertiesOf(
+      internalProperties.find(({ name }) => name === "[[Scopes]]").value,
+    );
+    const sizes: { [name: string]: number } = {};
+    for (const { value: scope } of scopes.result) {
+      if (!scope?.objectId || scope.description === "Global") continue;
+      for (const { name, value } of (await propertiesOf(scope)).result) {
+        const size = /^(?:Map|Set)\((\d+)\)$/.exec(value?.description)?.[1];
+        if (size !== undefined) sizes[name] = Number(size);
+      }
+    }
+    return sizes;
+  } finally {
+    session.disconnect();
+    delete globalThis.censusRoot;
+  }
+}
+
+/** Follows the UDP sockets that this thread binds, until the test ends. Counts the open ones. */
+export function watchUdpSockets() {
+  const open = new Set<Socket>();
+  const { bind } = Socket.prototype;
+  Socket.prototype.bind = function (...args) {
+    if (!open.has(this)) this.once("close", () => open.delete(this));
+    open.add(this);
+    return bind.apply(this, args);
+  };
+  onTestFinished(() => {
+    Socket.prototype.bind = bind;
+  });
+  return () => open.size;
 }
 
 /**

@@ -1,45 +1,59 @@
-import * as callwire from "callwire";
+import { Api, Command, Execute, GetVariable, Play, SetVariable } from "callwire";
 import { catalogOf } from "../../src/catalog/catalog.js";
-import { SINK_URL } from "../support/stream-sink.js";
 import type { Chance } from "./chance.js";
 import type { Ledger, Move } from "./ledger.js";
+import { randomFields, type Surroundings } from "./random-fields.js";
 
-const {
-  Api,
-  Command,
-  Dial,
-  Execute,
-  Gather,
-  GetVariable,
-  Play,
-  RecordCall,
-  RecordMessage,
-  SetVariable,
-  Speak,
-} = callwire;
+const CATALOG = catalogOf();
 
 /**
  * Commands with no text to tag, whose request no other command makes. Each is known by it, once per
  * call.
  */
-const KNOWN_BY_LINE = ["hold", "unhold", "mute", "unmute", "send_dtmf", "bridge", "refer"];
+const KNOWN_BY_LINE = ["hold", "unhold", "send_dtmf", "refer"];
 const ENDS_THE_CALL = ["hangup", "reject", "refer"];
 
 /**
- * Makes random commands for one call. Those without a recipe here come from the catalog, so every
- * kind is sent.
+ * Most commands are refused unless the call is in some state. A scene begins with the commands that
+ * bring that about, and goes on with those that need it. `audio` stands for `openAudio`.
  */
-export function movesFor(uuid: string, other: () => string, chance: Chance, ledger: Ledger) {
+export const SCENES = [
+  {
+    first: ["conference_join"],
+    rest: [...CATALOG.keys()].filter((name) => /^conference_/.test(name)),
+  },
+  { first: ["enqueue"], rest: ["enqueue", "queue_list", "leave_queue", "dequeue", "play"] },
+  {
+    first: [],
+    rest: ["dequeue", "supervise", "bridge", "park", "hold", "unhold", "mute", "unmute"],
+  },
+  { first: ["record"], rest: ["record_pause", "record_resume", "record_stop", "record_message"] },
+  { first: [], rest: ["dial", "transfer", "transfer", "park", "hold", "gather"] },
+  { first: ["audio"], rest: ["play", "speak", "hold", "unhold", "stop", "record", "park"] },
+  { first: ["stream_start"], rest: ["stream_start", "stream_stop", "audio", "play", "transfer"] },
+  { first: ["transcribe"], rest: ["transcribe", "transcribe_stop", "gather", "detect_machine"] },
+];
+
+/** Deals the names of all commands in turn, so that even a short run sends each. */
+export class Deck {
+  #left: string[] = [];
+
+  deal(chance: Chance) {
+    if (this.#left.length === 0) this.#left = [...CATALOG.keys()];
+    return this.#left.splice(chance.below(this.#left.length), 1)[0];
+  }
+}
+
+/** Makes random commands for one call. */
+export function movesFor(around: Surroundings, chance: Chance, ledger: Ledger, deck: Deck) {
+  const { uuid } = around;
   const used = new Set<string>();
   const unread: { name: string; value: string; key: string }[] = [];
   const beep = (key: string) => `/${key}/beep.wav`;
   const arrived = (key: string) => ledger.entry(key).arrived;
   const lineOf = (command: object) => Command.render(command).split("\n")[0];
-  const dialling = (key: string) => ({
-    to: "+15550100",
-    gateway: "carrier",
-    variables: { tag: key + chance.text() },
-  });
+  const random = (name: string, fixed = {}) =>
+    randomFields(CATALOG.get(name), around, chance, fixed);
 
   const set = (key: string): Move => {
     const [name, value] = [`n${key.slice(1, -1)}`, key + chance.text()];
@@ -67,58 +81,56 @@ export function movesFor(uuid: string, other: () => string, chance: Chance, ledg
     const body = key + chance.text();
     return { key, body, command: new Execute({ uuid, app: "eval", args: body }) };
   };
-  const recipes: { [name: string]: (key: string) => Move } = {
+  /** Each destination has a tag of its own, since each must be rung at most once. */
+  const dialling = (name: string) => (key: string) => {
+    const otherKeys = Array.from({ length: chance.below(3) }, () => ledger.newTag());
+    const to = [key, ...otherKeys].map((tag) => `sofia/gateway/carrier/${tag}`);
+    const owns = (result) =>
+      result.status === "answered" ? to.includes(result.to) : result.to === null;
+    const fixed = { to: otherKeys.length > 0 ? to : to[0] };
+    return { key, otherKeys, owns, yields: true, ...random(name, fixed) };
+  };
+  /** These carry a tag, and leave out the fields with which it would rightly be sent again. */
+  const tagged: { [name: string]: (key: string) => Move } = {
     set_variable: set,
     get_variable: get,
     play,
     execute,
-    api: () => ({ command: new Api({ command: "msleep", args: String(chance.below(30)) }) }),
-    speak: (key) => ({ key, command: new Speak({ uuid, text: key }) }),
-    gather: (key) => ({
+    dial: dialling("dial"),
+    transfer: dialling("transfer"),
+    speak: (key) => ({
       key,
-      command: new Gather({ uuid, audio: beep(key), firstDigitMs: 30, interDigitMs: 10 }),
+      ...random("speak", { text: key, loops: 1, channels: "self", fallbackVoices: undefined }),
     }),
+    gather: (key) => {
+      const made = random("gather", { audio: beep(key), text: undefined, tries: 1 });
+      return { key, yields: made.command.speech, ...made };
+    },
     record: (key) => ({
       key,
-      command: new RecordCall({ uuid, output: `/${key}.wav` }),
       owns: () => arrived(key),
+      ...random("record", { output: `/${key}.wav` }),
     }),
     record_message: (key) => ({
       key,
       yields: true,
-      command: new RecordMessage({ uuid, output: `/${key}.wav`, maxMs: 30, beep: false }),
-    }),
-    dial: (key) => ({ key, command: new Dial({ ...dialling(key), timeoutMs: 100 }) }),
-    transfer: (key) => ({
-      key,
-      yields: true,
-      command: new callwire.Transfer({ uuid, ...dialling(key), timeoutMs: 100 }),
+      ...random("record_message", { output: `/${key}.wav`, maxMs: 30 }),
     }),
   };
 
-  const anyKind = (key: string): Move => {
-    const [name, Type] = chance.pick(KINDS);
-    if (recipes[name]) return recipes[name](key);
-    if (used.has(name) || (ENDS_THE_CALL.includes(name) && !chance.oneIn(3))) return play(key);
-    const ours = {
-      uuid,
-      other: other(),
-      room: `room-${uuid}`,
-      audio: "beep.wav",
-      text: "a",
-      digits: "1",
-      url: SINK_URL,
-    };
-    const fields = Object.entries(ours).filter(([field]) => field in Type.definition.example);
-    const command = new Type({ ...Type.definition.example, ...Object.fromEntries(fields) });
-    if (!KNOWN_BY_LINE.includes(name)) return { command };
+  function named(name: string): Move {
+    if (tagged[name] && !chance.oneIn(3)) return tagged[name](ledger.newTag());
+    if (used.has(name)) return play(ledger.newTag());
+    const move = random(name, name === "record_message" ? { maxMs: 30 } : {});
+    if (!KNOWN_BY_LINE.includes(name)) return move;
     used.add(name);
-    return { key: lineOf(command), command };
-  };
-  return () =>
-    chance.pick([set, set, get, get, echo, play, execute, anyKind, anyKind, anyKind])(
-      ledger.newTag(),
-    );
+    return { key: lineOf(move.command), ...move };
+  }
+  function any(): Move {
+    const name = deck.deal(chance);
+    return ENDS_THE_CALL.includes(name) && !chance.oneIn(3) ? play(ledger.newTag()) : named(name);
+  }
+  const next = (): Move =>
+    chance.pick([set, set, get, get, echo, play, execute, any, any, any])(ledger.newTag());
+  return { named, any, next };
 }
-
-const KINDS = [...catalogOf()];
