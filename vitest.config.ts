@@ -22,13 +22,15 @@ export default defineConfig({
     testTimeout: 60_000,
     hookTimeout: 60_000,
     expect: { poll: { timeout: 15_000, interval: 20 } },
-    // A busy test machine is not to make a daemon refuse calls.
-    env: { CALLWIRE_OVERLOAD: "off" },
     // Most tests wait for calls in real time, and leave the processor idle meanwhile.
     maxWorkers: 8,
     sequence: { sequencer: LongestFirst },
-    // The compiler and nats-server are Go programs, which this spares most of their collections.
-    env: { GOGC: "400" },
+    env: {
+      // The compiler and nats-server are Go programs, which this spares most of their collections.
+      GOGC: "400",
+      // A busy test machine is not to make a daemon refuse calls.
+      CALLWIRE_OVERLOAD: "off",
+    },
     // A real switch is shared, and every client of it sees every call.
     fileParallelism: !process.env.CALLWIRE_TEST_SWITCH,
   },
