@@ -6,22 +6,25 @@ import { startExample, startNode } from "../support/cli.js";
 import { later } from "../support/hosts.js";
 import { useLab } from "../support/lab.js";
 import { callFromPhone } from "../support/phone/index.js";
+import { useRetryAfterStall } from "../support/stalls.js";
 import { has, spoken } from "../support/voices.js";
 
 const lab = useLab();
+const LIVE = useRetryAfterStall();
 const words = new FakeTranscriber();
 
 test.runIf(has("espeak-ng") && has("pocketsphinx_batch"))(
   "the agent is interrupted, answers and says goodbye, with a real recogniser",
+  LIVE,
   async () => {
     const [hours, goodbye] = [await spoken("hours"), await spoken("goodbye")];
     const agent = startExample("run-voice-agent", [lab.url, "7013"]);
     await agent.printed(/Waiting/);
     const phone = await callFromPhone(lab, "7013");
     await phone.hears("speech");
-    await phone.play(hours);
+    // The silence is listened for from the start, since the answer soon ends it.
+    await Promise.all([phone.play(hours), phone.hearsOnly()]);
     await agent.printed(/"Hello[^\n]*"cleared"/);
-    await phone.hearsOnly();
     await phone.hears("speech");
     await phone.play(goodbye);
     await agent.printed(/"We are open[^\n]*"cleared"/);

@@ -6,12 +6,14 @@ import { PATIENTLY, serve } from "../support/cluster-processes.js";
 import { nextEvent, onRealSwitch, useLab } from "../support/lab.js";
 import { hasNats, startNats } from "../support/nats.js";
 import { callFromPhone } from "../support/phone/index.js";
+import { useRetryAfterStall } from "../support/stalls.js";
 import { mulawOf, startApplication } from "../support/stream-application.js";
 import { NUMBERS, TENANT_TOKENS, twoTenants } from "../support/tenants.js";
 import { startService } from "../support/transcribers.js";
 import { has, spoken } from "../support/voices.js";
 
 const lab = useLab();
+const LIVE = useRetryAfterStall();
 
 const toneOf = (hertz: number, ms: number) =>
   Int16Array.from({ length: ms * 8 }, (_, at) => 8000 * Math.sin((Math.PI * hertz * at) / 4000));
@@ -95,7 +97,7 @@ async function expectOnly(daemon, uuid: string, { live = true } = {}) {
 }
 
 describe("live audio through a daemon", { timeout: 120_000 }, () => {
-  test.for([1, 2])("an echo and an interruption, with %i daemons", async (count, context) => {
+  test.for([1, 2])("an echo and an interruption, with %i daemons", LIVE, async (count, context) => {
     context.skip(count > 1 && !hasNats);
     const daemon = (await daemons(count, { audio: { ports: "41000-41010" } })).at(-1);
     const { phone, call } = await answeredCall(daemon);

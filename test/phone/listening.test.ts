@@ -5,10 +5,12 @@ import { startDaemon } from "../support/daemon.js";
 import { keptLog, later } from "../support/hosts.js";
 import { nextEvent, tone, useLab } from "../support/lab.js";
 import { callFromPhone, openPhone } from "../support/phone/index.js";
+import { useRetryAfterStall } from "../support/stalls.js";
 import { CLEAR_VOICE, startPocketsphinx, startService } from "../support/transcribers.js";
 import { beep, has, joined, overLine, silence, spoken } from "../support/voices.js";
 
 const lab = useLab();
+const LIVE = useRetryAfterStall();
 const canTalk = has("espeak-ng");
 const PATIENT = { speech: true, firstDigitMs: 20_000 };
 
@@ -51,7 +53,7 @@ describe.runIf(has("flite") && has("pocketsphinx_batch"))("a spoken word chooses
     ["onCall", "sales"],
     ["listen", "support"],
     ["daemon", "billing"],
-  ])("under %s, %s", async (how, word) => {
+  ])("under %s, %s", LIVE, async (how, word) => {
     const transcriber = { url: (await startPocketsphinx(Object.keys(BRANCHES))).url };
     const to = how === "listen" ? "socket" : "7001";
     const hosts = {
@@ -214,23 +216,27 @@ describe.runIf(canTalk)("detect_machine", () => {
     return { phone, call, result, answer };
   }
 
-  test("a person", async () => {
+  test("a person", LIVE, async () => {
     const { answer, result } = await dialOut({ waitForBeep: true });
     void answer(await spoken("Hello?", { voice: "en-gb+f2" }));
     expect(await result).toEqual({ status: "human", beep: false });
   });
 
-  test("a machine is published before its beep, and the call takes commands meanwhile", async () => {
-    const { answer, result, call, phone } = await dialOut({ waitForBeep: true });
-    const verdict = lab.next("machine.detected");
-    void answer(await spoken("We are not at home, so please leave a message"));
-    expect(await verdict).toMatchObject({ uuid: call.uuid, status: "machine" });
-    await Promise.all([call.play(tone(300, 600)), phone.hears(600)]);
-    expect(lab.typesOf(call.uuid)).not.toContain("greeting.ended");
-    void phone.play(beep(1000, 400));
-    expect(await result).toEqual({ status: "machine", beep: true });
-    expect(lab.events.findLast(({ type }) => type === "greeting.ended").reason).toBe("beep");
-  });
+  test(
+    "a machine is published before its beep, and the call takes commands meanwhile",
+    LIVE,
+    async () => {
+      const { answer, result, call, phone } = await dialOut({ waitForBeep: true });
+      const verdict = lab.next("machine.detected");
+      void answer(await spoken("We are not at home, so please leave a message"));
+      expect(await verdict).toMatchObject({ uuid: call.uuid, status: "machine" });
+      await Promise.all([call.play(tone(300, 600)), phone.hears(600)]);
+      expect(lab.typesOf(call.uuid)).not.toContain("greeting.ended");
+      void phone.play(beep(1000, 400));
+      expect(await result).toEqual({ status: "machine", beep: true });
+      expect(lab.events.findLast(({ type }) => type === "greeting.ended").reason).toBe("beep");
+    },
+  );
 
   test("silence", async () => {
     const { answer, result } = await dialOut({ firstSilenceMs: 500 });

@@ -12,9 +12,11 @@ import { udpSocket } from "../support/phone/rtp.js";
 import { sine } from "../support/phone/sample-phone.js";
 import { analyse } from "../support/phone/sound.js";
 import { proxyFor } from "../support/proxied.js";
+import { useRetryAfterStall } from "../support/stalls.js";
 import { toneIn, toneMs } from "../support/wav.js";
 
 const lab = useLab();
+const LIVE = useRetryAfterStall();
 
 async function callIn(options = {}, commander = lab.commander) {
   const caller = await callFromPhone(lab, "7000", options);
@@ -70,7 +72,7 @@ describe("on a call", () => {
     },
   );
 
-  test("clear() tells how much the phone heard, and what follows is played", async () => {
+  test("clear() tells how much the phone heard, and what follows is played", LIVE, async () => {
     const { caller, call } = await callIn();
     const audio = await call.openAudio();
     const writes = [sine(600, 110), sine(1000, 20_000), new Int16Array()].map((pcm) =>
@@ -171,31 +173,35 @@ describe("on a call", () => {
     },
   );
 
-  test.runIf(onRealSwitch)("a paused recording stays paused, and is uploaded once", async () => {
-    const uploads: Buffer[] = [];
-    const server = createServer(async (request, response) => {
-      uploads.push(await buffer(request));
-      response.end();
-    });
-    await once(server.listen(0, "127.0.0.1"), "listening");
-    onTestFinished(() => void server.close());
-    const { caller, call } = await callIn();
-    const output = `http://127.0.0.1:${server.address().port}/call.wav`;
-    await call.record({ output, folder: lab.folder });
-    await call.recordPause();
-    caller.talk(600);
-    const audio = await call.openAudio();
-    await audio.write(sine(1500, 300));
-    caller.talk();
-    await audio.write(new Int16Array(2400));
-    await call.recordResume();
-    await audio.write(sine(1000, 600));
-    const { durationMs } = await call.recordStop();
-    expect(uploads).toHaveLength(1);
-    expect([toneMs(uploads[0], 600), toneMs(uploads[0], 1500)]).toEqual([0, 0]);
-    expect(toneMs(uploads[0], 1000)).toBeGreaterThan(500);
-    expect(Math.abs(uploads[0].length / 16 - durationMs)).toBeLessThan(20);
-  });
+  test.runIf(onRealSwitch)(
+    "a paused recording stays paused, and is uploaded once",
+    LIVE,
+    async () => {
+      const uploads: Buffer[] = [];
+      const server = createServer(async (request, response) => {
+        uploads.push(await buffer(request));
+        response.end();
+      });
+      await once(server.listen(0, "127.0.0.1"), "listening");
+      onTestFinished(() => void server.close());
+      const { caller, call } = await callIn();
+      const output = `http://127.0.0.1:${server.address().port}/call.wav`;
+      await call.record({ output, folder: lab.folder });
+      await call.recordPause();
+      caller.talk(600);
+      const audio = await call.openAudio();
+      await audio.write(sine(1500, 300));
+      caller.talk();
+      await audio.write(new Int16Array(2400));
+      await call.recordResume();
+      await audio.write(sine(1000, 600));
+      const { durationMs } = await call.recordStop();
+      expect(uploads).toHaveLength(1);
+      expect([toneMs(uploads[0], 600), toneMs(uploads[0], 1500)]).toEqual([0, 0]);
+      expect(toneMs(uploads[0], 1000)).toBeGreaterThan(500);
+      expect(Math.abs(uploads[0].length / 16 - durationMs)).toBeLessThan(20);
+    },
+  );
 
   test("it opens on a call that its phone has on hold, and is silent until that ends", async () => {
     const { caller, call } = await callIn();

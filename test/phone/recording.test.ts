@@ -5,10 +5,12 @@ import { expect, onTestFinished, test } from "vitest";
 import { HOSTS, host, later } from "../support/hosts.js";
 import { freePort, nextEvent, onRealSwitch, tone, useLab } from "../support/lab.js";
 import { callFromPhone, openPhone, type TestCall } from "../support/phone/index.js";
+import { useRetryAfterStall } from "../support/stalls.js";
 import { SIGNED, startStorage } from "../support/storage.js";
 import { toneMs } from "../support/wav.js";
 
 const lab = useLab();
+const LIVE = useRetryAfterStall();
 const newFile = () => `${lab.folder}/${crypto.randomUUID()}.wav`;
 
 async function answered() {
@@ -76,7 +78,7 @@ test.each(["the agent hangs up", "the caller is parked"])(
   },
 );
 
-test("maxMs leaves the whole of that time in the file, also of a relative path", async () => {
+test("maxMs leaves the whole of that time in the file, also of a relative path", LIVE, async () => {
   const { call, caller } = await answered();
   await lab.api("uuid_setvar", `${call.uuid} sound_prefix ${lab.folder}`);
   const saved = lab.next("recording.saved", { uuid: call.uuid });

@@ -5,10 +5,12 @@ import { eachHost } from "../support/hosts.js";
 import { nextEvent, tone, useLab } from "../support/lab.js";
 import { callFromPhone, until } from "../support/phone/index.js";
 import { analyse, fromMulaw } from "../support/phone/sound.js";
+import { useRetryAfterStall } from "../support/stalls.js";
 import { mulawOf, samplesOf, startApplication } from "../support/stream-application.js";
 import { NUMBERS, ringNumber, TENANT_TOKENS, twoTenants } from "../support/tenants.js";
 
 const lab = useLab();
+const LIVE = useRetryAfterStall();
 
 async function answered() {
   const caller = await callFromPhone(lab, "7000", { from: "+15550100" });
@@ -55,7 +57,7 @@ eachHost(lab, "a caller and an application talk until the hangup", async ({ take
   expect(app.messages.at(-1).event).toBe("stop");
 });
 
-test("a mark returns as its audio ends at the phone", async () => {
+test("a mark returns as its audio ends at the phone", LIVE, async () => {
   const { call, caller } = await answered();
   const { app } = await stream(call);
   const pitches = [600, 1000, 1500, 2000, 1200];

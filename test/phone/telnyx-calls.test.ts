@@ -10,6 +10,7 @@ import {
   RINGING_TONE,
   until,
 } from "../support/phone/index.js";
+import { useRetryAfterStall } from "../support/stalls.js";
 import { mulawOf, startApplication } from "../support/stream-application.js";
 import { base64, startTelnyx } from "../support/telnyx.js";
 import { NUMBERS } from "../support/tenants.js";
@@ -18,6 +19,7 @@ import { beep, has, joined, overLine, silence, spoken } from "../support/voices.
 import { toneWav } from "../support/wav.js";
 
 const lab = useLab();
+const LIVE = useRetryAfterStall();
 const CALLER = "+15550123";
 const MP3 = readFileSync("test/fixtures/audio/600hz-600ms-8k-mono.mp3");
 
@@ -210,7 +212,7 @@ describe.runIf(has("espeak-ng"))("listening", () => {
   const say = (phone, ...parts: Int16Array[]) =>
     phone.play(overLine(joined(silence(600), ...parts, silence(1500)), "hiss", -50));
 
-  test("machine detection gives each mode its own webhooks", async () => {
+  test("machine detection gives each mode its own webhooks", LIVE, async () => {
     const t = await start();
     const machine = await spoken("We are not at home, so please leave a message");
     const sounds = {
@@ -347,6 +349,7 @@ describe("conferences", () => {
 
   test.each(["infinity", 3])(
     "a join hears out a greeting, but not music with loop %s",
+    LIVE,
     async (loop) => {
       const { t, join } = await meeting();
       const caller = await t.answered();

@@ -26,8 +26,14 @@ export function startNode(args: string[], { env, cwd = root }: Options = {}) {
     env: { ...base, ...env },
     stdio: ["ignore", "pipe", "pipe"],
   });
-  onTestFinished(() => void child.kill("SIGKILL"));
   const output = { stdout: "", stderr: "" };
+  onTestFinished(({ task }) => {
+    const wasRunning = child.kill("SIGKILL");
+    if (!wasRunning || task.result?.state !== "fail") return;
+    // A test that timed out says nothing else of why the process did not do what it waited for.
+    const ends = [output.stdout, output.stderr].map((text) => text.slice(-2000));
+    console.error(`The output of process ${child.pid} ends:\n${ends.join("\n")}`);
+  });
   for (const name of ["stdout", "stderr"] as const) {
     child[name].setEncoding("utf8").on("data", (text) => {
       output[name] += text;

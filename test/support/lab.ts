@@ -1,6 +1,7 @@
+import { randomInt } from "node:crypto";
 import { once } from "node:events";
 import { mkdtempSync, rmSync } from "node:fs";
-import { type AddressInfo, createServer } from "node:net";
+import { createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import {
@@ -24,12 +25,25 @@ export const onRealSwitch = Boolean(process.env.CALLWIRE_TEST_SWITCH);
 /** A tone of this length. */
 export const tone = (ms: number, hertz = 440) => `tone_stream://%(${ms},0,${hertz})`;
 
+const PORTS_PER_WORKER = 500;
+const FIRST_PORT = 20_000 + (Number(process.env.VITEST_POOL_ID ?? 0) % 24) * PORTS_PER_WORKER;
+/** Ports are given this far apart, because `sipp` also takes those just above its own. */
+const PORT_STEP = 7;
+let portsGiven = randomInt(PORTS_PER_WORKER);
+
+/**
+ * A TCP port that stays free until the test uses it. The system could give one of its own choosing
+ * to another worker meanwhile, so each worker has a range below those.
+ */
 export async function freePort() {
-  const server = createServer().listen(0, "127.0.0.1");
-  await once(server, "listening");
-  const { port } = server.address() as AddressInfo;
-  await new Promise((resolve) => server.close(resolve));
-  return port;
+  for (let tries = 0; tries < PORTS_PER_WORKER; tries++) {
+    const port = FIRST_PORT + ((portsGiven++ * PORT_STEP) % PORTS_PER_WORKER);
+    const server = createServer().listen(port, "127.0.0.1");
+    const isFree = await once(server, "listening").catch(() => false);
+    await new Promise((resolve) => server.close(resolve));
+    if (isFree) return port;
+  }
+  throw new Error(`None of the ${PORTS_PER_WORKER} ports from ${FIRST_PORT} is free.`);
 }
 
 /** The next event that matches. Call it before doing what causes the event. */
@@ -85,7 +99,7 @@ export class Lab {
   }
 
   async stop() {
-    await this.commander.close();
+    await this.commander?.close();
     await this.simulator?.close();
     rmSync(this.folder, { recursive: true, force: true });
   }

@@ -119,9 +119,10 @@ test.each([
 ])("a start that the application does not answer ends as %s %s", async (code, problem, cause) => {
   useFakeTimers();
   const asked = deferred();
-  const { url } = await startApplication({ verifyClient: (_, _reply) => asked.resolve() });
-  const stream = begin({ url });
-  await asked.promise;
+  const verifyClient = ({ req }, _reply) => asked.resolve(req.socket);
+  const stream = begin({ url: (await startApplication({ verifyClient })).url });
+  const unanswered = await asked.promise;
+  onTestFinished(() => void unanswered.destroy());
   cause(stream);
   await expectNoStart(stream, code, problem);
 });
