@@ -29,7 +29,7 @@ export async function openPackage(root: string) {
 
   function start(args: string[], env: { [name: string]: string } = {}) {
     const inherited = Object.entries(process.env).filter(
-      ([name]) => !/^(CALLWIRE_|NODE_EXTRA_CA_CERTS$)/.test(name),
+      ([name]) => !/^(CALLWIRE_(?!OVERLOAD$)|NODE_EXTRA_CA_CERTS$)/.test(name),
     );
     const child = spawn(process.execPath, [bin, ...args], {
       env: { ...Object.fromEntries(inherited), ...env },

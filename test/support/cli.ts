@@ -15,9 +15,9 @@ interface Options {
 /** Starts Node with none of the developer's CALLWIRE_ variables. It is ended with the test. */
 export function startNode(args: string[], { env, cwd = root }: Options = {}) {
   if (inject("buildFault")) throw new Error(`dist did not build: ${inject("buildFault")}`);
-  // Reading a file of certificates would triple the time that Node takes to start.
+  // CALLWIRE_OVERLOAD is the suite's own. Reading certificates would triple Node's start-up time.
   const inherited = Object.entries(process.env).filter(
-    ([name]) => !/^(CALLWIRE_|NODE_EXTRA_CA_CERTS$)/.test(name),
+    ([name]) => !/^(CALLWIRE_(?!OVERLOAD$)|NODE_EXTRA_CA_CERTS$)/.test(name),
   );
   // Port 1 has no switch, so a test that forgets --switch cannot reach the developer's own.
   const base = { ...Object.fromEntries(inherited), CALLWIRE_SWITCH: "esl://127.0.0.1:1" };
