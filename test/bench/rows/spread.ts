@@ -12,7 +12,7 @@ const CALLS = 10 * SWITCHES * TENANTS;
 /** Both clusters get calls at this rate, or the one that is slower would batch more. */
 const PER_SECOND = 80;
 /** Each daemon has this many calls first, so that each has compiled as much of its code. */
-const WARM_UP_CALLS = 1600;
+const WARM_UP_CALLS = 960;
 
 const numberOf = (tenant: number) => `+1555000${tenant}`;
 const count = (text: string, part: string) => text.split(part).length - 1;
@@ -79,7 +79,7 @@ async function clusterOf(stage: Stage, size: number) {
   const used = () => Promise.all(daemons.map(async ({ usage }) => (await usage()).cpuMs));
   return {
     name: size === 1 ? "one daemon" : `the busiest of ${size} daemons`,
-    warmUp: () => inFlight(64, size * WARM_UP_CALLS, answerAndEnd),
+    warmUp: () => inFlight(32, size * WARM_UP_CALLS, answerAndEnd),
     async measure() {
       const [before, first] = [await used(), head];
       const paced = (_: unknown, index: number) =>
