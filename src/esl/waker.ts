@@ -2,12 +2,12 @@ import type { Connection } from "./connection.js";
 
 const QUIET_INTERVAL_MS = 1;
 /**
- * On a busy socket the ticks are further apart. Each costs both ends a wake-up, and events that come
- * together share one read and, in a daemon, one commit.
+ * The busier the socket, the further apart the ticks. Each costs both ends a wake-up, and events
+ * that come together share one read and, in a daemon, one commit. The interval is a millisecond for
+ * each `BYTES_PER_MS`, about six events, that the last window brought.
  */
-const BUSY_INTERVAL_MS = 6;
-/** A socket is busy if it brought this much, about 25 events, in the last window. */
-const BUSY_BYTES = 128 * 1024;
+const BYTES_PER_MS = 30_000;
+const LONGEST_INTERVAL_MS = 14;
 const WINDOW_MS = 100;
 /** A burst lasts a few audio frames, within which a short application or a job reports back. */
 const BURST_MS = 100;
@@ -64,8 +64,9 @@ export class Waker {
     this.#burstMsLeft -= this.#intervalMs;
     this.#window.ms += this.#intervalMs;
     if (this.#window.ms >= WINDOW_MS) {
-      const busy = this.#connection.heard - this.#window.heard >= BUSY_BYTES;
-      this.#tickEvery(busy ? BUSY_INTERVAL_MS : QUIET_INTERVAL_MS);
+      const bytes = ((this.#connection.heard - this.#window.heard) * WINDOW_MS) / this.#window.ms;
+      const intervalMs = Math.floor(bytes / BYTES_PER_MS);
+      this.#tickEvery(Math.min(Math.max(intervalMs, QUIET_INTERVAL_MS), LONGEST_INTERVAL_MS));
     }
     this.#connection.wake();
   }

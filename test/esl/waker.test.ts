@@ -28,8 +28,10 @@ test("a busy switch is woken less often, until it is quiet again", () => {
   const { waker, wakesAt } = rig();
   const release = waker.hold();
   expect(wakesAt(100)).toBe(600);
-  wakesAt(800);
-  expect(wakesAt(800)).toBe(100);
+  wakesAt(400);
+  expect(wakesAt(400)).toBe(100);
+  wakesAt(10_000);
+  expect(wakesAt(10_000)).toBe(43);
   wakesAt(100);
   expect(wakesAt(100)).toBe(600);
   release();

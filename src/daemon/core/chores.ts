@@ -1,7 +1,11 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { newAffinity } from "../../esl/socket-pool.js";
 
 /** How many chores that are not urgent may share a round. */
 const ROUND = 32;
+/** A round that takes longer than this shows a busy switch, and is followed by as long a rest. */
+const SLOW_ROUND_MS = 4;
+const LONGEST_REST_MS = 50;
 
 type Chore = () => Promise<unknown>;
 
@@ -39,7 +43,13 @@ export class Chores {
   }
 
   async #work(): Promise<void> {
-    while (this.#urgent.size + this.#others.size > 0) await this.#begin(ROUND);
+    while (this.#urgent.size + this.#others.size > 0) {
+      const began = performance.now();
+      await this.#begin(ROUND);
+      const tookMs = performance.now() - began;
+      if (tookMs > SLOW_ROUND_MS)
+        await sleep(Math.min(tookMs, LONGEST_REST_MS), undefined, { ref: false });
+    }
     this.#working = false;
   }
 

@@ -74,7 +74,9 @@ export class HangupNotes {
     return async (request) => this.#commander.switchAt(label).ask(request, affinity);
   }
 
+  /** This is urgent: the switch copies all its global variables at several steps of every call. */
   #erase(label: string, name: string): void {
-    this.#commander.choresOf(label).add(name, () => this.#ask(label)(eraseNote(name)));
+    const erase = (): Promise<string> => this.#ask(label)(eraseNote(name));
+    this.#commander.choresOf(label).add(name, erase, { urgent: true });
   }
 }
