@@ -104,7 +104,7 @@ test("a cluster needs tenants", async () => {
   );
 });
 
-describe.skipIf(!hasNats)("a cluster", { timeout: 30_000 }, () => {
+describe.skipIf(!hasNats)("a cluster", () => {
   test("forwards commands in order, and the holder logs them and runs its middleware", async () => {
     const { holder, other, acme } = await cluster();
     const seen = [];
@@ -288,7 +288,7 @@ describe.skipIf(!hasNats)("a cluster", { timeout: 30_000 }, () => {
     await expect(acme.send(new Hangup({ uuid }))).rejects.toMatchObject({ code: "unavailable" });
     expect(await (await fetch(`${other.http}/readyz`)).text()).toContain("NATS");
     await nats.start();
-    await expect.poll(() => readiness(other), { timeout: 15_000 }).toBe(200);
+    await expect.poll(() => readiness(other)).toBe(200);
     expect(await acme.send(new GetVariable({ uuid, name: "n" }))).toEqual({ value: null });
   });
 });

@@ -77,9 +77,9 @@ describe.skipIf(!hasNats)("two stores on one NATS", () => {
     await fill(reader.store, ["x", "y"]);
     await eventually(() => expect(got).toEqual([1, 2]));
     await server.stop();
-    await expect.poll(() => revoked, { timeout: 10_000 }).toBe(1);
+    await expect.poll(() => revoked).toBe(1);
     await server.start();
-    await expect.poll(() => got, { timeout: 15_000 }).toEqual([1, 2, 1, 2]);
+    await expect.poll(() => got).toEqual([1, 2, 1, 2]);
   });
 
   test("a consumer's owner can change", async () => {
