@@ -3,6 +3,7 @@ import { describe, expect, test } from "vitest";
 import { catalogOf } from "../../src/catalog/catalog.js";
 import { tone, useLab } from "../support/lab.js";
 import { HOLD_MUSIC, hearEachOther, openPhone, until } from "../support/phone/index.js";
+import { useRetryAfterStall } from "../support/stalls.js";
 import { mulawOf, startApplication } from "../support/stream-application.js";
 import { TestTranscriber } from "../support/transcribers.js";
 import { freshName, parked, STATES } from "./call-states.js";
@@ -15,6 +16,8 @@ const AT_ONCE = 7;
 const PROMPTLY_MS = 9000;
 
 const HELD_BY_US = ["held by us", "held in a room"];
+// The Commander stops the music for a prompt, so a stall can leave a short one unheard.
+const LIVE = useRetryAfterStall();
 
 const file = () => `${lab.folder}/${freshName()}.wav`;
 
@@ -331,6 +334,7 @@ const BATCHES = Array.from({ length: Math.ceil(NAMES.length / AT_ONCE) }, (_, in
 describe.each(Object.keys(STATES))("a call that is %s", (state) => {
   test.each(BATCHES.map((names) => [names.join(", "), names]))(
     "settles %s truly",
+    HELD_BY_US.includes(state) ? LIVE : {},
     async (_, names) => {
       const faults = await Promise.all(names.map((name) => tryCommand(state, name)));
       expect(faults.filter(Boolean)).toEqual([]);

@@ -3,8 +3,11 @@ import { expect, test } from "vitest";
 import { eachHost } from "../support/hosts.js";
 import { tone, useLab } from "../support/lab.js";
 import { callFromPhone, HOLD_MUSIC, hearEachOther, openPhone } from "../support/phone/index.js";
+import { useRetryAfterStall } from "../support/stalls.js";
 
 const lab = useLab();
+// The music is stopped and started by the Commander, so a stall is heard at each end of a prompt.
+const LIVE = useRetryAfterStall();
 
 /** Transfers a call to a new phone, and gives that phone's side and its handle. */
 async function joinAgent(call, fields = {}) {
@@ -92,7 +95,7 @@ test("the agent can be held too, and both at once", async () => {
   await hearEachOther(caller, agent);
 });
 
-test("a prompt interrupts the music, which comes back, also after a stop", async () => {
+test("a prompt interrupts the music, which comes back, also after a stop", LIVE, async () => {
   const { call, caller, agent } = await conversation();
   await call.hold();
   await caller.hearsOnly(HOLD_MUSIC);
@@ -109,7 +112,7 @@ test("a prompt interrupts the music, which comes back, also after a stop", async
   expect(holdEvents(call.uuid)).toEqual(["call.held"]);
 });
 
-test("a hold that ends during a prompt does not come back after it", async () => {
+test("a hold that ends during a prompt does not come back after it", LIVE, async () => {
   const { call, caller, agent } = await conversation();
   await call.hold();
   const played = call.play(tone(600, 1000));

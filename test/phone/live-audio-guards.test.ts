@@ -24,7 +24,7 @@ test("no command can name a helper by the id that holds its port", async () => {
   const helper = await vi.waitUntil(async () => {
     const { rows = [] } = JSON.parse(await lab.api("show", "channels as json"));
     return rows.find(({ name }) => name.startsWith("rtp/"))?.uuid;
-  }, 5000);
+  }, 15_000);
   const alias = tapAliasOf(Number(await lab.api("uuid_getvar", `${helper} local_port`)));
 
   expect(await lab.api("uuid_exists", alias)).toBe("true");

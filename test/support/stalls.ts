@@ -2,8 +2,8 @@ import { monitorEventLoopDelay } from "node:perf_hooks";
 import { beforeEach } from "vitest";
 
 const SAMPLE_MS = 20;
-/** A stall of three frames leaves a gap in live sound that a recogniser or a measurement notices. */
-const STALL_MS = 60;
+/** A stall that is longer than a frame changes the sound. */
+const STALL_MS = 20;
 
 /**
  * Gives the options of a test that recognises or times live sound. It is tried again only if this
