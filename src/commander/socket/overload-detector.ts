@@ -2,7 +2,7 @@ import { checkDelays, checkOption } from "../options.js";
 
 /** When a process counts as overloaded. */
 export interface OverloadLimits {
-  /** Events are late if they wait longer than this to be handled; 200 if unset. */
+  /** Events are late if they wait longer than this to be handled; 500 if unset. */
   readonly lagMs?: number | undefined;
   /** How many more calls may arrive while events are late and not catching up; 100 if unset. */
   readonly burst?: number | undefined;
@@ -29,7 +29,7 @@ const PAUSE_MS = 500;
 /** An overload is over once no event has been late, and no call refused, for this long. */
 const CALM_MS = 2000;
 /** During an overload, events count as late from this share of `lagMs`. */
-const STRICTER = 0.5;
+const STRICTER = 0.2;
 /** The calls a second that are taken when events are on time again, at the least. */
 const LOWEST_RATE = 20;
 /** That rate doubles in this time while events are on time, and halves in it while they are late. */
@@ -79,7 +79,7 @@ export class OverloadDetector {
   /** When the latest event happened. */
   #happenedAt = 0;
 
-  constructor({ lagMs = 200, burst = 100, forMs = 3000 }: OverloadLimits, now: () => number) {
+  constructor({ lagMs = 500, burst = 100, forMs = 3000 }: OverloadLimits, now: () => number) {
     this.#lagMs = lagMs;
     this.#burst = burst;
     this.#forMs = forMs;

@@ -33,7 +33,9 @@ export const load: Row = {
     stage.defer(() => receiver.close());
     const url = `http://127.0.0.1:${(receiver.address() as AddressInfo).port}`;
     const webhook = { url, secret: `whsec_${randomBytes(32).toString("base64")}` };
-    const { commander, usage } = await stage.daemon({ numbers: [NUMBER], webhook });
+    // This row asks whether anything is lost when the machine cannot keep up, so no call is refused.
+    const settings = { overload: { refuse: false } };
+    const { commander, usage } = await stage.daemon({ numbers: [NUMBER], webhook }, settings);
 
     let [live, peak, completed] = [0, 0, 0];
     const answerMs = [];

@@ -21,7 +21,8 @@ async function open(url: string | string[], overload?: boolean) {
 async function scripted() {
   const clock = { now: 1000 };
   vi.spyOn(performance, "now").mockImplementation(() => clock.now);
-  const script = await scriptedSwitch({ overload: { burst: 2 }, heartbeatMs: 600_000 });
+  const overload = { lagMs: 200, burst: 2 };
+  const script = await scriptedSwitch({ overload, heartbeatMs: 600_000 });
   const offered = [];
   script.commander.onCall((call) => void offered.push(call.uuid) ?? call.ended);
   /** A call is read 100 ms from now, after waiting for `lagMs`. */
