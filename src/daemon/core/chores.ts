@@ -1,26 +1,36 @@
-import { setTimeout as sleep } from "node:timers/promises";
 import { newAffinity } from "../../esl/socket-pool.js";
 
-/** How many chores that are not urgent may share a round. */
-const ROUND = 32;
-/** A round that takes longer than this shows a busy switch, and is followed by as long a rest. */
-const SLOW_ROUND_MS = 4;
-const LONGEST_REST_MS = 50;
+/** The most chores that are not urgent in one round. */
+const LARGEST_ROUND = 32;
+/**
+ * A switch with time to spare does a chore in about a millisecond, and in two trips across the
+ * network at most. It is short of time if a round takes longer than this much for each chore, on top
+ * of this many times the quickest round.
+ */
+const SLOW_CHORE_MS = 2;
+const SLOW_TRIPS = 3;
+/** A slow round is followed by a rest that is as long, up to this. */
+const LONGEST_REST_MS = 100;
 
-type Chore = () => Promise<unknown>;
+/** It gives undefined if it has become needless, and must not throw. */
+type Chore = () => Promise<unknown> | undefined;
 
 /**
  * The requests that a daemon makes of one switch for its own purposes, which no client waits for.
- * They go in rounds, one round at a time. A switch with time to spare therefore gets each at once.
- * On a busy one they wait here, out of the way of clients' commands, and many are withdrawn before
- * they have cost it anything. Its users add at most a few chores for each live call.
+ * They go in rounds, one round at a time, so a switch with time to spare gets each at once. A switch
+ * that is short of time gets smaller rounds, with rests between them. The chores then wait here, out
+ * of the way of clients' commands, and many are needless by the time that their round comes. Its
+ * users add at most a few for each live call.
  */
 export class Chores {
   /** Keeps the requests that use it on one socket, which leaves the other sockets free. */
   readonly affinity = newAffinity();
   readonly #urgent = new Map<string, Chore>();
   readonly #others = new Map<string, Chore>();
+  readonly #running = new Set<Promise<unknown>>();
   #working = false;
+  #room = LARGEST_ROUND;
+  #quickestMs = Number.POSITIVE_INFINITY;
 
   /** Replaces a waiting chore that has the same key. Urgent ones all go in the next round. */
   add(key: string, chore: Chore, { urgent = false } = {}): void {
@@ -37,31 +47,45 @@ export class Chores {
     this.#others.delete(key);
   }
 
-  /** Begins every waiting chore, as before the connection is closed. */
-  flush(): void {
-    void this.#begin(Number.POSITIVE_INFINITY);
+  /** Begins every waiting chore at once, and resolves when all are done. */
+  async finish(): Promise<void> {
+    await Promise.all([...this.#running, this.#run(this.#take(Number.POSITIVE_INFINITY))]);
   }
 
   async #work(): Promise<void> {
     while (this.#urgent.size + this.#others.size > 0) {
-      const began = performance.now();
-      await this.#begin(ROUND);
+      const [round, began] = [this.#take(this.#room), performance.now()];
+      const done = await this.#run(round);
       const tookMs = performance.now() - began;
-      if (tookMs > SLOW_ROUND_MS)
-        await sleep(Math.min(tookMs, LONGEST_REST_MS), undefined, { ref: false });
+      // Chores that were needless, or had no switch to ask, say nothing of its speed.
+      if (done === 0) continue;
+      this.#quickestMs = Math.min(this.#quickestMs, tookMs);
+      const slow = tookMs > SLOW_TRIPS * this.#quickestMs + SLOW_CHORE_MS * done;
+      this.#room = slow ? Math.ceil(this.#room / 2) : Math.min(this.#room + 1, LARGEST_ROUND);
+      if (slow)
+        await new Promise((rested) => setTimeout(rested, Math.min(tookMs, LONGEST_REST_MS)));
     }
     this.#working = false;
   }
 
-  #begin(mostOthers: number): Promise<unknown> {
+  #take(room: number): Chore[] {
     const round = [...this.#urgent.values()];
-    const size = round.length + mostOthers;
+    const size = round.length + room;
     this.#urgent.clear();
     for (const [key, chore] of this.#others) {
       if (round.length >= size) break;
       this.#others.delete(key);
       round.push(chore);
     }
-    return Promise.allSettled(round.map(async (chore) => chore()));
+    return round;
+  }
+
+  /** Gives how many of the chores succeeded. */
+  async #run(round: Chore[]): Promise<number> {
+    const running = Promise.allSettled(round.flatMap((chore) => chore() ?? []));
+    this.#running.add(running);
+    const outcomes = await running;
+    this.#running.delete(running);
+    return outcomes.filter(({ status }) => status === "fulfilled").length;
   }
 }

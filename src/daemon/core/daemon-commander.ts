@@ -7,6 +7,7 @@ import type { InviteHeaders } from "../../events.js";
 import { SocketCommander } from "../../flow/commanders.js";
 import type { Switch } from "../../freeswitch/switch.js";
 import type { LineOwner } from "../../freeswitch/switch-line.js";
+import { waitAtMost } from "../../promises.js";
 import type { ResultOf } from "../../protocol/command.js";
 import { isResumable } from "../../protocol/define-command.js";
 import { Chores } from "./chores.js";
@@ -31,6 +32,9 @@ export type ReserveCalls = (
   options: Partial<ClientOptions>,
 ) => LineOwner["reserveCall"];
 
+/** How long closing waits for the chores that a busy switch has not had yet. */
+const LAST_CHORES_MS = 1000;
+
 type Problem = "shared" | "unlisted" | "overloaded";
 
 /**
@@ -45,6 +49,7 @@ export class DaemonCommander extends SocketCommander implements CommandSender {
   /** The warnings of each switch, at most one of each kind. */
   readonly #warnings = new Map<string, { [kind in Problem]?: string | undefined }>();
   readonly #chores = new Map<string, Chores>();
+  #lastChores: Promise<unknown> | undefined;
 
   static override async connect(
     urls: string | readonly string[],
@@ -111,8 +116,14 @@ export class DaemonCommander extends SocketCommander implements CommandSender {
   }
 
   override close(): Promise<void> {
-    for (const chores of this.#chores.values()) chores.flush();
+    // Some chores are commands, which are refused once closing has begun.
+    this.#lastChores ??= Promise.all([...this.#chores.values()].map((chores) => chores.finish()));
     return super.close();
+  }
+
+  protected override async disconnect(): Promise<void> {
+    await waitAtMost(LAST_CHORES_MS, this.#lastChores);
+    await super.disconnect();
   }
 
   /** Has a switch follow a call that was up before it connected, if the call is on that switch. */

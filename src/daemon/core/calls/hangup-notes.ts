@@ -34,7 +34,7 @@ export class HangupNotes {
       if (call.state === "ended") chores.withdraw(key);
       // As an inbound call begins, its dialplan may be about to give it a hook of its own.
       else if (event.type !== "call.initiated" || call.direction === "outbound")
-        chores.add(key, () => this.request(call.uuid, label));
+        chores.add(key, () => this.#request(call.uuid, label));
     });
     calls.onEndStored((uuid) => {
       const label = this.#requested.get(uuid);
@@ -45,9 +45,13 @@ export class HangupNotes {
 
   /** Asks a live call for a note. It never rejects, because recovery asks again after a loss. */
   async request(uuid: string, label = this.#commander.switchOf(uuid)): Promise<void> {
-    if (label === undefined || !this.#calls.live.has(uuid)) return;
+    if (label !== undefined) await this.#request(uuid, label)?.catch(ignore);
+  }
+
+  #request(uuid: string, label: string): Promise<void> | undefined {
+    if (!this.#calls.live.has(uuid)) return undefined;
     this.#requested.set(uuid, label);
-    await requestNote(this.#ask(label), uuid).catch(ignore);
+    return requestNote(this.#ask(label), uuid);
   }
 
   /** The last events of a call that is on none of these switches any more. */

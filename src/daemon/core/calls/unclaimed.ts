@@ -86,21 +86,21 @@ export function endUnclaimed(
     !taking.has(call.uuid) &&
     (everyCall || call.owner !== null);
 
-  async function arm(call: CallRecord, late: boolean): Promise<void> {
+  function arm(call: CallRecord, late: boolean): Promise<unknown> | undefined {
     // An older callwire leaves no mark, so a call that is found answered may be one that it has
     // taken.
-    if (!waits(call) || (late && call.answeredAt !== undefined)) return;
+    if (!waits(call) || (late && call.answeredAt !== undefined)) return undefined;
     const left = Math.max(0, Date.parse(call.parkedAt ?? call.startedAt) + afterMs - Date.now());
     // The switch's scheduler counts whole seconds, and without the extra one it could be early.
     const seconds = Math.max(Math.ceil(Math.min(left, afterMs) / 1000) + 1, MIN_SECONDS);
-    await expire({ call: call.uuid, seconds, late }).catch(ignore);
+    return expire({ call: call.uuid, seconds, late });
   }
 
   /** A deadline costs a switch more than an answer, and a call that is taken first needs none. */
   function armAsChore({ uuid }: CallRecord, chores: Chores): void {
-    const armIfUp = async (): Promise<void> => {
+    const armIfUp = (): Promise<unknown> | undefined => {
       const call = calls.live.get(uuid);
-      if (call) await arm(call, false);
+      return call && arm(call, false);
     };
     chores.add(`deadline ${uuid}`, armIfUp, { urgent: true });
   }
@@ -121,7 +121,7 @@ export function endUnclaimed(
   function settle(call: CallRecord, late: boolean): void {
     const label = commander.switchOf(call.uuid);
     if (isOffered(call) && call.taken) take(call.uuid);
-    else if (late || label === undefined) void arm(call, late);
+    else if (late || label === undefined) arm(call, late)?.catch(ignore);
     else if (waits(call)) armAsChore(call, commander.choresOf(label));
   }
 
