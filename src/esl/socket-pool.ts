@@ -1,3 +1,4 @@
+import { availableParallelism } from "node:os";
 import { ignore } from "../errors.js";
 import type { SwitchEvent } from "../events.js";
 import type { Connection, Request } from "./connection.js";
@@ -34,6 +35,8 @@ export interface SocketPoolOptions {
 
 /** A tenant that has this many requests unanswered is sending a burst. */
 const BURST = 2;
+/** This many unanswered requests keep every socket that they are on at work. */
+const FLOOD = 48;
 /** How many checks are made per heartbeat deadline. An idle socket is pinged at the second. */
 const CHECKS = 5;
 /** The share of the deadline that the checks fill. Timers run late, and settling takes time too. */
@@ -61,6 +64,8 @@ export class SocketPool {
   readonly #heartbeat: NodeJS.Timeout;
   /** How many requests of each tenant have not been answered. */
   readonly #unanswered = new Map<string, number>();
+  /** Over how many sockets a flood of quick requests is spread. */
+  readonly #width: number;
   #closed = false;
 
   constructor(
@@ -70,6 +75,7 @@ export class SocketPool {
   ) {
     this.#commands = commands;
     this.#options = options;
+    this.#width = widthOf(commands);
     this.#silences = new Map(
       [events, ...commands].map((connection) => [connection, { heard: 0, checks: 0 }]),
     );
@@ -142,9 +148,13 @@ export class SocketPool {
     const [first] = this.#commands;
     const bursts = tenant !== undefined && (this.#unanswered.get(tenant) ?? 0) >= BURST;
     let best: Connection | undefined;
+    const flooded = !slow && this.#commands.reduce((sum, { load }) => sum + load, 0) >= FLOOD;
+    let choices = flooded ? this.#width : this.#commands.length;
     for (const connection of this.#commands) {
       const eligible = connection === first ? !slow && !bursts : slow || !connection.blocked;
-      if (eligible && (best === undefined || connection.load < best.load)) best = connection;
+      if (!eligible) continue;
+      if (best === undefined || connection.load < best.load) best = connection;
+      if (--choices === 0) break;
     }
     return best ?? first;
   }
@@ -167,4 +177,15 @@ export class SocketPool {
       if (silence.checks > 0 && connection.load === 0) connection.ask(PING).catch(ignore);
     }
   }
+}
+
+/**
+ * The switch reads each socket on a thread that yields after every byte. With more of those at work
+ * than it has cores, each byte costs a change of thread. Its cores are known only if it is on this
+ * machine.
+ */
+function widthOf(commands: readonly [Connection, ...Connection[]]): number {
+  const { local, remote } = commands[0].addresses;
+  if (local !== remote || commands.length <= 2) return commands.length;
+  return Math.max(2, availableParallelism());
 }
