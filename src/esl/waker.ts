@@ -4,9 +4,11 @@ const QUIET_INTERVAL_MS = 1;
 /**
  * The busier the socket, the further apart the ticks. Each costs both ends a wake-up, and events
  * that come together share one read and, in a daemon, one commit. The interval is a millisecond for
- * each `BYTES_PER_MS`, about six events, that the last window brought.
+ * each `BYTES_PER_MS`, about six events, that the last window brought. A few calls' events do not
+ * count as busy, so an interval below `SHORTEST_BUSY_MS` is not used.
  */
 const BYTES_PER_MS = 30_000;
+const SHORTEST_BUSY_MS = 5;
 const LONGEST_INTERVAL_MS = 14;
 const WINDOW_MS = 100;
 /** A burst lasts a few audio frames, within which a short application or a job reports back. */
@@ -65,8 +67,8 @@ export class Waker {
     this.#window.ms += this.#intervalMs;
     if (this.#window.ms >= WINDOW_MS) {
       const bytes = ((this.#connection.heard - this.#window.heard) * WINDOW_MS) / this.#window.ms;
-      const intervalMs = Math.floor(bytes / BYTES_PER_MS);
-      this.#tickEvery(Math.min(Math.max(intervalMs, QUIET_INTERVAL_MS), LONGEST_INTERVAL_MS));
+      const busyMs = Math.min(Math.floor(bytes / BYTES_PER_MS), LONGEST_INTERVAL_MS);
+      this.#tickEvery(busyMs < SHORTEST_BUSY_MS ? QUIET_INTERVAL_MS : busyMs);
     }
     this.#connection.wake();
   }
