@@ -2,7 +2,7 @@ import { checkDelays, checkOption } from "../options.js";
 
 /** When a process counts as overloaded. */
 export interface OverloadLimits {
-  /** Events are late if they wait longer than this to be handled; 500 if unset. */
+  /** Events are late if they wait longer than this to be handled; 200 if unset. */
   readonly lagMs?: number | undefined;
   /** How many more calls may arrive while events are late and not catching up; 100 if unset. */
   readonly burst?: number | undefined;
@@ -28,8 +28,13 @@ export function overloadOption(
 const PAUSE_MS = 500;
 /** An overload is over once no event has been late, and no call refused, for this long. */
 const CALM_MS = 2000;
+/**
+ * No overload begins below this many times `lagMs`. A load at the very limit keeps events a little
+ * late for a long time, and its callers are better off answered late than refused.
+ */
+const TOLERATED = 2.5;
 /** During an overload, events count as late from this share of `lagMs`. */
-const STRICTER = 0.2;
+const STRICTER = 0.5;
 /** The calls a second that are taken when events are on time again, at the least. */
 const LOWEST_RATE = 20;
 /** That rate doubles in this time while events are on time, and halves in it while they are late. */
@@ -63,7 +68,7 @@ interface Overloaded {
  *
  * A burst or a pause also makes events late, but its calls had arrived by the time that showed, and
  * the lag then falls. So an overload begins only if calls go on arriving while events are late, and
- * the lag is no lower after them.
+ * the lag is both high and no lower after them.
  *
  * During one, no call is taken while events are late. A call's cost shows only some time after it
  * is taken, so when they are on time again, calls are let in at a rate that grows gradually.
@@ -79,7 +84,7 @@ export class OverloadDetector {
   /** When the latest event happened. */
   #happenedAt = 0;
 
-  constructor({ lagMs = 500, burst = 100, forMs = 3000 }: OverloadLimits, now: () => number) {
+  constructor({ lagMs = 200, burst = 100, forMs = 3000 }: OverloadLimits, now: () => number) {
     this.#lagMs = lagMs;
     this.#burst = burst;
     this.#forMs = forMs;
@@ -146,6 +151,7 @@ export class OverloadDetector {
     if (arrivedAfterMs <= 0) return;
     state.firstCallLag ??= this.#lag;
     if (++state.calls <= this.#burst && arrivedAfterMs <= this.#forMs) return;
+    if (this.#lag <= this.#lagMs * TOLERATED) return;
     // After a pause the lag falls from the start. After a burst it falls from a later peak, which
     // must be told from the jitter of a lag that stays high.
     const fallen = Math.max(state.firstLag, state.firstCallLag - this.#lagMs * STRICTER);

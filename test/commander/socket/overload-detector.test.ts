@@ -35,6 +35,7 @@ function play(arrivals: number[], pauses: [number, number][] = [], limits: Overl
 
 test.each([
   ["a load just below what can be carried", steady(95, 0, 60_000), []],
+  ["a load at the limit that stays 400 ms late", steady(100, 0, 30_000), [[1000, 1400]]],
   ["1,000 calls at once", Array(1000).fill(1000), []],
   ["a burst beside a steady load", [...steady(50, 0, 30_000), ...Array(300).fill(5000)], []],
   ["half a second at three times the capacity", steady(300, 0, 500), []],
@@ -54,7 +55,7 @@ test.each([120, 300, 600])("at %i calls a second, most of what can be carried is
   const settled = calls.filter(({ at }) => at >= 10_000);
   const capacity = (1000 - rate * REFUSE_MS) / (TAKE_MS - REFUSE_MS);
   expect(settled.filter(({ taken }) => taken).length / 20).toBeGreaterThan(0.8 * capacity);
-  expect(Math.max(...settled.map(({ lag }) => lag))).toBeLessThan(250);
+  expect(Math.max(...settled.map(({ lag }) => lag))).toBeLessThan(200);
 });
 
 test("calls are all taken again soon after a flood, and a later burst is not refused", () => {
@@ -69,11 +70,11 @@ test("calls are all taken again soon after a flood, and a later burst is not ref
 test("burst, forMs and lagMs each move the first refusal", () => {
   const firstAt = (limits: OverloadLimits) =>
     play(steady(200, 0, 20_000), [], limits).refused[0].at;
-  // The lag passes 500 ms when the call of 505 ms is read, at 1,010 ms.
-  expect(firstAt({})).toBe(1515);
-  expect(firstAt({ burst: 10 })).toBe(1065);
-  expect(firstAt({ burst: 10_000 })).toBe(4015);
-  expect(firstAt({ burst: 10_000, forMs: 1000 })).toBe(2015);
+  // The lag passes 200 ms when the call of 205 ms is read, at 410 ms.
+  expect(firstAt({})).toBe(915);
+  expect(firstAt({ burst: 10 })).toBe(505);
+  expect(firstAt({ burst: 10_000 })).toBe(3415);
+  expect(firstAt({ burst: 10_000, forMs: 1000 })).toBe(1415);
   expect(firstAt({ lagMs: 1000 })).toBe(2515);
 });
 
@@ -87,8 +88,8 @@ test("a process that only ever runs between long pauses is overloaded, and stays
 
 test("with no events after an overload, a dial is taken", () => {
   let now = 0;
-  const detector = new OverloadDetector({ lagMs: 200, burst: 1 }, () => now);
-  const verdicts = [300, 400, 500].map((lag) => {
+  const detector = new OverloadDetector({ burst: 1 }, () => now);
+  const verdicts = [600, 700, 800].map((lag) => {
     now += 400;
     detector.note(lag, 0);
     return detector.admit();

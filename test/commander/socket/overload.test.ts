@@ -21,8 +21,7 @@ async function open(url: string | string[], overload?: boolean) {
 async function scripted() {
   const clock = { now: 1000 };
   vi.spyOn(performance, "now").mockImplementation(() => clock.now);
-  const overload = { lagMs: 200, burst: 2 };
-  const script = await scriptedSwitch({ overload, heartbeatMs: 600_000 });
+  const script = await scriptedSwitch({ overload: { burst: 2 }, heartbeatMs: 600_000 });
   const offered = [];
   script.commander.onCall((call) => void offered.push(call.uuid) ?? call.ended);
   /** A call is read 100 ms from now, after waiting for `lagMs`. */
@@ -45,13 +44,13 @@ async function scripted() {
 test("calls are refused as events fall further behind, and taken again after", async () => {
   const { arrive, offered, kills, until, clock, logger, requests, answer } = await scripted();
   await arrive("first", 0);
-  for (const [index, lagMs] of [250, 260, 270, 280, 290, 300].entries())
-    await arrive(`late${index}`, lagMs);
-  expect(offered).toEqual(["first", "late0", "late1", "late2", "late3", "late4"]);
+  const late = Array.from({ length: 10 }, (_, index) => `late${index}`);
+  for (const [index, uuid] of late.entries()) await arrive(uuid, 550 + 10 * index);
+  expect(offered).toEqual(["first", ...late.slice(0, -1)]);
   await until(() => kills().length > 0);
-  expect(kills()).toEqual(["api uuid_kill late5 SWITCH_CONGESTION"]);
+  expect(kills()).toEqual(["api uuid_kill late9 SWITCH_CONGESTION"]);
   expect(logger.entries.filter(({ level }) => level === "warn")).toMatchObject([
-    { message: "overloaded: refused new calls", lagMs: 300, inbound: 1, outbound: 0 },
+    { message: "overloaded: refused new calls", lagMs: 640, inbound: 1, outbound: 0 },
   ]);
   await answer(requests.length - 1, "+OK");
   clock.now += 2000;
@@ -68,7 +67,7 @@ test("a switch that is slow to reply counts, but one slow request does not", asy
   for (let index = 0; index < 10; index++) await arrive(`prompt${index}`, 0);
   ask("b");
   await request(1);
-  clock.now += 200;
+  clock.now += 450;
   for (let index = 0; index < 10; index++) await arrive(`slow${index}`, 0);
   expect(offered.slice(9)).toEqual(["prompt9", "slow0", "slow1", "slow2"]);
 });
