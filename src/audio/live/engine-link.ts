@@ -7,6 +7,8 @@ import type { FromEngine, Order, Report, ToEngine } from "./messages.js";
 
 /** The build writes worker.ts to this file, beside the other chunks. */
 const WORKER_FILE = "audio-worker.cjs";
+/** A batch of reports that is this long is of many calls, whose writes are worth posting together. */
+const MANY_REPORTS = 8;
 
 /** The links that are open, and the answers that they await. Both are removed by `close`. */
 const links = new Map<number, EngineLink>();
@@ -32,7 +34,18 @@ function start(): (message: ToEngine) => void {
     // Frames are garbage at once, and V8 would let the space for them grow to tens of megabytes.
     resourceLimits: { maxYoungGenerationSizeMb: 4 },
   });
+  /** The writes with which readers are answering the last batch, while they are being gathered. */
+  let gathered: ToEngine[] | undefined;
+  const flush = (): void => {
+    if (gathered?.length) worker.postMessage(gathered);
+    gathered = undefined;
+  };
   worker.on("message", (batch: FromEngine[]) => {
+    if (batch.length >= MANY_REPORTS && gathered === undefined) {
+      gathered = [];
+      // A tick that a microtask asks for comes after all the microtasks, in which readers run.
+      queueMicrotask(() => process.nextTick(flush));
+    }
     for (const message of batch) receive(message);
   });
   worker.once("error", (error) => {
@@ -41,7 +54,11 @@ function start(): (message: ToEngine) => void {
   });
   // Sound is carried only while a switch is connected, and that keeps the process alive.
   worker.unref();
-  return (message) => worker.postMessage(message);
+  return (message) => {
+    if (gathered === undefined) return worker.postMessage([message]);
+    gathered.push(message);
+    if (message.type !== "write") flush();
+  };
 }
 
 /** The main thread's end of one call's sound. */
