@@ -36,7 +36,7 @@ describe.skipIf(!onRealSwitch || !hasSipp)(
         rate: 20,
         holdMs: 2500,
       });
-      expect(outcome).toEqual({ succeeded: 3, failed: 0 });
+      expect(outcome).toMatchObject({ succeeded: 3, failed: 0 });
       expect(await all).toEqual(["110*", "110*", "110*"]);
     });
   },

@@ -22,6 +22,8 @@ async function callIn(options = {}, commander = lab.commander) {
   const caller = await callFromPhone(lab, "7000", options);
   const call = commander.call(caller.uuid);
   await call.answer();
+  // A phone that has not seen the answer yet would hang up with a CANCEL, which comes too late.
+  await caller.answered();
   return { caller, call };
 }
 
